@@ -1,0 +1,1 @@
+//! Summaries, intervals, and how each aggregate merges and is bounded.

@@ -1,0 +1,1 @@
+//! The catalog state machine, fan-out and merge, commits and placement.

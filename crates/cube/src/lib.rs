@@ -1,0 +1,1 @@
+//! The lattice: hierarchies, size estimates, choosing and laying out cuboids.

@@ -1,0 +1,1 @@
+//! Values, schemas, column batches, expressions and plans.

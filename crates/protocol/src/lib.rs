@@ -1,0 +1,1 @@
+//! RPC services, messages and frames.

@@ -1,0 +1,1 @@
+//! Models of a region of cells, with bounded error.

@@ -1,0 +1,1 @@
+//! Many Raft groups on one node, over any state machine and any transport.

@@ -1,0 +1,1 @@
+//! The segment: Z-ordered, bit-sliced columns under a pCube tree.

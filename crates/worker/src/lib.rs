@@ -1,0 +1,1 @@
+//! The shard state machine: staging, versions, merge-pack and query cursors.
