@@ -1,1 +1,28 @@
-//! Values, schemas, column batches, expressions and plans.
+//! The words that every other crate shares: types, values, schemas, column batches, expressions
+//! and plans.
+//!
+//! A type says what a value means; a [`Value`] only says how it is held. Booleans, integers,
+//! decimals, dates and timestamps are all held as integers, so the storage and the bounds deal
+//! with three kinds of value, not nine.
+
+mod batch;
+mod column;
+mod error;
+mod expr;
+mod query;
+mod schema;
+mod strings;
+mod types;
+mod value;
+
+pub use batch::Batch;
+pub use column::{Column, Values};
+pub use error::{Error, ErrorCode, Result};
+pub use expr::{ArithmeticOp, CompareOp, Expr, ExprKind};
+pub use query::{
+    Aggregate, AggregateFunction, Direction, Limits, Listing, Output, Query, Scan, SortKey,
+};
+pub use schema::{Field, Layout, MAX_COLUMNS, MAX_DIMENSIONS, Schema};
+pub use strings::Strings;
+pub use types::{DataType, MAX_DECIMAL_DIGITS};
+pub use value::{Value, float_from_ordinal, float_ordinal};
