@@ -1,1 +1,5 @@
 //! Summaries, intervals, and how each aggregate merges and is bounded.
+
+mod answer;
+
+pub use answer::{Answer, Cell, Stats, Stopped};
