@@ -1,1 +1,19 @@
-//! RPC services, messages and frames.
+//! What clients, gateways and nodes say to each other.
+//!
+//! [`Database`] is the whole client-facing API. A coordinator implements it, and so does a
+//! connection to one, so every command and gateway behaves alike on either.
+
+mod access;
+mod database;
+mod frame;
+mod load;
+pub mod node;
+mod request;
+mod status;
+
+pub use access::{Access, Secret, Tokens};
+pub use database::{Database, Description, Export, Stream, TableInfo};
+pub use frame::{Changed, Frame, Outcome};
+pub use load::{Load, Loader, NewTable};
+pub use request::{Cancel, Parameter, Request, Session};
+pub use status::*;
