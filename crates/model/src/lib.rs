@@ -20,7 +20,7 @@ pub use column::{Column, Values};
 pub use error::{Error, ErrorCode, Result};
 pub use expr::{ArithmeticOp, CompareOp, Expr, ExprKind};
 pub use query::{
-    Aggregate, AggregateFunction, Direction, Limits, Listing, Output, Query, Scan, SortKey,
+    Aggregate, AggregateFunction, Direction, End, Limits, Listing, Output, Query, Scan, SortKey,
 };
 pub use schema::{Field, Layout, MAX_COLUMNS, MAX_DIMENSIONS, Schema};
 pub use strings::Strings;

@@ -120,6 +120,17 @@ pub struct Output {
     pub name: String,
     /// Its value.
     pub expr: Expr,
+    /// Set when the column shows one end of the value's interval, and not the interval itself.
+    pub end: Option<End>,
+}
+
+/// An end of an interval, as `lower_bound` and `upper_bound` give it: NULL while there is none.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum End {
+    /// The least that the value may be.
+    Lower,
+    /// The greatest that the value may be.
+    Upper,
 }
 
 /// One term of ORDER BY.
