@@ -63,6 +63,15 @@ pub enum Statement {
     Set(Vec<Setting>),
     /// `SHOW` of the session's limits.
     ShowSettings(Vec<SettingName>),
+    /// `SET` or `RESET` of an option that PostgreSQL drivers send, and that changes no result.
+    SetVariable {
+        /// Its name, in lower case.
+        name: String,
+        /// Its new value; `None` for the one that the session began with.
+        value: Option<String>,
+    },
+    /// `SHOW` of any other name, in lower case: an error unless the session has that variable.
+    ShowVariable(String),
     /// `CANCEL QUERY`, with an id from `SHOW QUERIES`.
     Cancel(u64),
     /// `BEGIN`, `COMMIT` or `ROLLBACK`. Every statement commits by itself regardless.
@@ -185,6 +194,8 @@ impl Statement {
             | Self::Show(_)
             | Self::Set(_)
             | Self::ShowSettings(_)
+            | Self::SetVariable { .. }
+            | Self::ShowVariable(_)
             | Self::Transaction(_) => false,
         }
     }
