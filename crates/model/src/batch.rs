@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Column, DataType, Value};
+use crate::{Column, DataType, Error, ErrorCode, Result, Value, Values};
 
 /// Some rows of a table. Every column has the same length.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -30,6 +30,22 @@ impl Batch {
         self.columns.first().map_or(0, Column::len)
     }
 
+    /// Checks that a batch from outside holds rows of `types`, and nothing else.
+    pub fn check(&self, types: &[DataType]) -> Result<()> {
+        if self.columns.len() != types.len() {
+            let (given, wanted) = (self.columns.len(), types.len());
+            return Err(Error::invalid(format!(
+                "the batch has {given} columns, but the table has {wanted}"
+            )));
+        }
+        for (index, (column, &data_type)) in self.columns.iter().zip(types).enumerate() {
+            check_column(column, data_type, self.rows()).map_err(|error| {
+                Error::new(error.code, format!("column {} of the batch {error}", index + 1))
+            })?;
+        }
+        Ok(())
+    }
+
     /// The memory that it takes.
     pub fn heap_bytes(&self) -> usize {
         self.columns.iter().map(Column::heap_bytes).sum()
@@ -50,4 +66,32 @@ impl Batch {
         assert_eq!(self.columns.len(), other.columns.len(), "batches of different tables");
         self.columns.iter_mut().zip(&other.columns).for_each(|(column, more)| column.append(more));
     }
+}
+
+fn check_column(column: &Column, data_type: DataType, rows: usize) -> Result<()> {
+    if column.len() != rows {
+        return Err(Error::invalid(format!("has {} rows, but the first has {rows}", column.len())));
+    }
+    if !column.is_well_formed() {
+        return Err(Error::invalid("has NULL flags or text codes that do not fit it"));
+    }
+    let stray = match (&column.values, data_type.int_range(), data_type) {
+        (Values::Int(ints), Some((least, most)), _) => {
+            column.first_failing(ints, |int| (least..=most).contains(&i128::from(int)))
+        }
+        (Values::Wide(ints), _, DataType::Decimal { .. }) => {
+            column.first_failing(ints, |int| data_type.holds(int))
+        }
+        (Values::Float(_), _, DataType::Double) | (Values::Text { .. }, _, DataType::Text) => None,
+        _ => {
+            return Err(Error::new(
+                ErrorCode::TypeMismatch,
+                format!("does not hold {data_type} values"),
+            ));
+        }
+    };
+    stray.map_or(Ok(()), |row| {
+        let message = format!("is out of range for {data_type} in row {}", row + 1);
+        Err(Error::new(ErrorCode::OutOfRange, message))
+    })
 }

@@ -2,13 +2,10 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
-
 use crate::{DataType, Strings, Value};
 
 /// A run of values of one type.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Column {
     /// One slot a row. A NULL's slot holds anything, even a text code that is out of range.
     pub values: Values,
@@ -17,7 +14,7 @@ pub struct Column {
 }
 
 /// How a column's values are held.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub enum Values {
     /// Any type that is held as integers, while every value fits 64 bits.
     Int(Vec<i64>),
@@ -49,6 +46,22 @@ impl Column {
             _ => Values::Int(vec![0; rows]),
         };
         Self { values, nulls: (rows > 0).then(|| vec![true; rows]) }
+    }
+
+    /// A column of `rows` copies of a value of `data_type`.
+    pub fn repeat(value: &Value, data_type: DataType, rows: usize) -> Self {
+        match value {
+            Value::Null => return Self::all_null(data_type, rows),
+            Value::Int(int) => match i64::try_from(*int) {
+                Ok(int) => Values::Int(vec![int; rows]),
+                Err(_) => Values::Wide(vec![*int; rows]),
+            },
+            Value::Float(float) => Values::Float(vec![*float; rows]),
+            Value::Text(text) => {
+                Values::Text { codes: vec![0; rows], dictionary: Arc::new([text].iter().collect()) }
+            }
+        }
+        .into()
     }
 
     /// A column of the given values, which must be of `data_type` or NULL.
@@ -89,7 +102,32 @@ impl Column {
             }
     }
 
+    /// Whether every row can be read: it has a NULL flag if any has, and its code is in range.
+    pub(crate) fn is_well_formed(&self) -> bool {
+        self.nulls.as_ref().is_none_or(|nulls| nulls.len() == self.len())
+            && match &self.values {
+                Values::Text { codes, dictionary } => {
+                    self.first_failing(codes, |code| (code as usize) < dictionary.len()).is_none()
+                }
+                _ => true,
+            }
+    }
+
+    /// The first row that is not NULL and whose slot fails the test.
+    pub(crate) fn first_failing<T: Copy>(
+        &self,
+        slots: &[T],
+        test: impl Fn(T) -> bool,
+    ) -> Option<usize> {
+        // Nearly always none does, which a loop without branches finds out soonest.
+        if slots.iter().fold(true, |all, &slot| all & test(slot)) {
+            return None;
+        }
+        (0..slots.len()).find(|&row| !test(slots[row]) && !self.is_null(row))
+    }
+
     /// Whether the row is NULL.
+    #[inline]
     pub fn is_null(&self, row: usize) -> bool {
         self.nulls.as_ref().is_some_and(|nulls| nulls[row])
     }
@@ -173,18 +211,46 @@ impl Column {
                 if Arc::ptr_eq(dictionary, from) {
                     return codes.extend(more);
                 }
-                let (dictionary, mut copied) = (Arc::make_mut(dictionary), HashMap::default());
-                codes.extend(more.iter().enumerate().map(|(row, &code)| {
-                    match other.is_null(row) {
-                        true => 0,
-                        false => *copied
-                            .entry(code)
-                            .or_insert_with(|| dictionary.push(from.get(code as usize))),
-                    }
-                }));
+                Arc::make_mut(dictionary).adopt(from, more, other.nulls.as_deref(), codes);
             }
             _ => panic!("columns of different types cannot be joined"),
         }
+    }
+
+    /// Takes the `chosen` rows from `other`, a column of the same type and length.
+    pub(crate) fn overwrite(&mut self, other: &Self, chosen: &[bool]) {
+        fn blend<T: Copy>(slots: &mut [T], others: impl Iterator<Item = T>, chosen: &[bool]) {
+            for ((slot, other), &chosen) in slots.iter_mut().zip(others).zip(chosen) {
+                *slot = std::hint::select_unpredictable(chosen, other, *slot);
+            }
+        }
+        if matches!(other.values, Values::Wide(_)) {
+            self.values.widen();
+        }
+        match (&mut self.values, &other.values) {
+            (Values::Int(ints), Values::Int(new)) => blend(ints, new.iter().copied(), chosen),
+            (Values::Wide(ints), Values::Wide(new)) => blend(ints, new.iter().copied(), chosen),
+            (Values::Wide(ints), Values::Int(new)) => {
+                blend(ints, new.iter().map(|&int| int.into()), chosen);
+            }
+            (Values::Float(floats), Values::Float(new)) => {
+                blend(floats, new.iter().copied(), chosen)
+            }
+            _ => {
+                // Appending brings the two dictionaries together.
+                let rows = chosen.len() as u32;
+                let places =
+                    (0..rows).zip(chosen).map(|(row, &chosen)| row + u32::from(chosen) * rows);
+                self.append(other);
+                return *self = self.take(&places.collect::<Vec<_>>());
+            }
+        }
+        let nulls = self.nulls.get_or_insert_with(|| vec![false; chosen.len()]);
+        match &other.nulls {
+            Some(new) => blend(nulls, new.iter().copied(), chosen),
+            None => blend(nulls, std::iter::repeat(false), chosen),
+        }
+        self.nulls.take_if(|nulls| !nulls.contains(&true));
     }
 }
 

@@ -6,19 +6,28 @@
 //! with three kinds of value, not nine.
 
 mod batch;
+mod build;
+pub mod calendar;
+mod cast;
 mod column;
 mod error;
+mod eval;
 mod expr;
+mod interval;
+pub mod parse;
+mod print;
 mod query;
 mod schema;
 mod strings;
 mod types;
 mod value;
+mod wire;
 
 pub use batch::Batch;
 pub use column::{Column, Values};
 pub use error::{Error, ErrorCode, Result};
-pub use expr::{ArithmeticOp, CompareOp, Expr, ExprKind};
+pub use expr::{ArithmeticOp, CompareOp, Expr, ExprKind, Function, Pattern};
+pub use interval::Interval;
 pub use query::{
     Aggregate, AggregateFunction, Direction, End, Limits, Listing, Output, Query, Scan, SortKey,
 };

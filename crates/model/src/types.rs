@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::eval::power_of_ten;
+
 /// The most digits that a `DECIMAL` holds.
 pub const MAX_DECIMAL_DIGITS: u8 = 38;
 
@@ -46,6 +48,22 @@ impl DataType {
         self.is_integer() || matches!(self, Self::Decimal { .. } | Self::Double)
     }
 
+    /// Whether it is an integer or a decimal.
+    pub fn is_exact_number(self) -> bool {
+        self.is_numeric() && self != Self::Double
+    }
+
+    /// Whether it is `DATE` or `TIMESTAMP`.
+    pub fn is_temporal(self) -> bool {
+        matches!(self, Self::Date | Self::Timestamp)
+    }
+
+    /// Whether the integer stands for a value of this type.
+    #[inline]
+    pub fn holds(self, int: i128) -> bool {
+        self.int_range().is_some_and(|(least, most)| (least..=most).contains(&int))
+    }
+
     /// Digits after the point: zero for all but decimals.
     pub fn scale(self) -> u8 {
         match self {
@@ -56,6 +74,7 @@ impl DataType {
 
     /// The least and greatest integer that stands for a value, for the types held as integers.
     /// Dates and timestamps run from year 1 to year 9999.
+    #[inline]
     pub fn int_range(self) -> Option<(i128, i128)> {
         const FIRST_DAY: i128 = -719_162;
         const LAST_DAY: i128 = 2_932_896;
@@ -66,7 +85,7 @@ impl DataType {
             Self::Integer => (i32::MIN.into(), i32::MAX.into()),
             Self::BigInt => (i64::MIN.into(), i64::MAX.into()),
             Self::Decimal { precision, .. } => {
-                let most = 10_i128.pow(precision.min(MAX_DECIMAL_DIGITS).into()) - 1;
+                let most = power_of_ten(precision.min(MAX_DECIMAL_DIGITS))? - 1;
                 (-most, most)
             }
             Self::Date => (FIRST_DAY, LAST_DAY),

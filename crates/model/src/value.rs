@@ -26,6 +26,7 @@ pub enum Value {
 
 impl Value {
     /// Whether it is NULL.
+    #[inline]
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }
@@ -52,6 +53,7 @@ impl Value {
 const NAN_ORDINAL: i64 = f64::INFINITY.to_bits() as i64 + 1;
 
 /// An integer that orders as SQL orders doubles. Neighbouring doubles get neighbouring integers.
+#[inline]
 pub fn float_ordinal(float: f64) -> i64 {
     let magnitude = float.abs().to_bits() as i64;
     if float.is_nan() {
@@ -64,6 +66,7 @@ pub fn float_ordinal(float: f64) -> i64 {
 }
 
 /// The inverse of [`float_ordinal`].
+#[inline]
 pub fn float_from_ordinal(ordinal: i64) -> f64 {
     let magnitude = f64::from_bits(ordinal.unsigned_abs());
     if ordinal >= NAN_ORDINAL {
@@ -76,6 +79,7 @@ pub fn float_from_ordinal(ordinal: i64) -> f64 {
 }
 
 impl Ord for Value {
+    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
         match (self, other) {
             (Self::Int(a), Self::Int(b)) => a.cmp(b),

@@ -1,0 +1,104 @@
+//! The scalar functions.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Interval,
+    calendar::{DatePart, TimeUnit},
+};
+
+/// A function that is NULL if any argument is. Logs hold these by position, so new ones go last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Function {
+    /// `-number`
+    Negate,
+    /// The number without its sign.
+    Abs,
+    /// -1, 0 or 1.
+    Sign,
+    /// The number rounded down.
+    Floor,
+    /// The number rounded up.
+    Ceil,
+    /// The number rounded to so many places. Halves go away from zero; a double's go to even.
+    Round(i8),
+    /// The number rounded towards zero, to so many places.
+    Trunc(i8),
+    /// A double's square root.
+    Sqrt,
+    /// A double's cube root.
+    Cbrt,
+    /// e to the power of a double.
+    Exp,
+    /// A double's natural logarithm.
+    Ln,
+    /// A double's logarithm to base 2.
+    Log2,
+    /// A double's logarithm to base 10.
+    Log10,
+    /// One double to the power of another.
+    Power,
+    /// `(number, from, to, count)`: which of `count` equal buckets holds the number, from 1.
+    WidthBucket,
+    /// The start of the unit that holds a timestamp.
+    DateTrunc(TimeUnit),
+    /// A part of a timestamp.
+    Extract(DatePart),
+    /// The number of the unit that holds a timestamp, counted from a fixed one.
+    UnitNumber(TimeUnit),
+    /// The start of the bin that holds a timestamp.
+    DateBin {
+        /// The width of a bin, which is positive.
+        stride_micros: i64,
+        /// Where one of the bins starts.
+        origin_micros: i64,
+    },
+    /// A timestamp plus an interval.
+    Shift(Interval),
+    /// The timestamp that is so many seconds, given to six places, after 1970 began.
+    FromEpoch,
+    /// The text in lower case.
+    Lower,
+    /// The text in upper case.
+    Upper,
+    /// How many characters the text has.
+    Length,
+    /// `(text, start [, count])`, counting characters from 1.
+    Substring,
+    /// `(text, count)`: the first characters or, for a negative count, all but the last.
+    Left,
+    /// `(text, count)`: the last characters or, for a negative count, all but the first.
+    Right,
+    /// `(text, characters)`: the text without those characters at its ends.
+    Trim {
+        /// Whether to trim the start.
+        leading: bool,
+        /// Whether to trim the end.
+        trailing: bool,
+    },
+    /// Two texts, joined.
+    Concat,
+    /// `(text, from, to)`
+    Replace,
+    /// `(text, part)`: where the part first starts, from 1, or 0.
+    Position,
+    /// `(text, delimiter, n)`: the nth field, counted from the end if `n` is negative.
+    SplitPart,
+}
+
+impl Function {
+    /// Whether it has one argument, and a greater argument never gives a lesser result.
+    ///
+    /// Logarithms and the like are left out: the platform's may be off in the last place.
+    pub fn is_rising(self) -> bool {
+        match self {
+            Self::Floor | Self::Ceil | Self::Round(_) | Self::Trunc(_) | Self::Sqrt => true,
+            Self::DateTrunc(_) | Self::UnitNumber(_) | Self::DateBin { .. } => true,
+            Self::Sign | Self::FromEpoch => true,
+            Self::Extract(part) => part.cycle().is_none(),
+            // A month after both 30 and 31 January is 28 February, at any time of day.
+            Self::Shift(interval) => interval.months == 0,
+            _ => false,
+        }
+    }
+}
