@@ -1,1 +1,45 @@
 //! Many Raft groups on one node, over any state machine and any transport.
+//!
+//! A [`Node`] has no thread, socket or clock. Its owner feeds it ticks, packets and requests, then
+//! calls [`Node::flush`], which makes all groups durable with one fsync and hands back packets to
+//! send and [`Event`]s for the state machines. The same seed and inputs give the same outputs.
+//!
+//! An entry is applied only once a majority of voters have it on disk. Packets may be lost,
+//! repeated, delayed or reordered, but not forged: the transport must authenticate peers.
+//!
+//! ```
+//! # use std::sync::Arc;
+//! # use pcube_replica::*;
+//! let (log, disk) = (Arc::new(MemoryLog::default()), Arc::new(MemoryDisk::default()));
+//! let mut node = Node::open(Config::new(7, 42), log, disk)?;
+//! node.create(1, &[7], Checkpoint::default());
+//! let ticket = node.propose(1, "hello".into()).expect("a sole voter leads at once");
+//!
+//! let events = node.flush(&mut |_packet| {})?;
+//! let applied = Event::Apply { index: 3, data: "hello".into(), ticket: Some(ticket) };
+//! assert!(events.contains(&(1, applied)));
+//! # Ok::<(), pcube_model::Error>(())
+//! ```
+
+mod config;
+mod disk;
+mod engine;
+mod event;
+mod group;
+mod log;
+mod memory;
+mod node;
+mod outbox;
+mod packet;
+mod record;
+mod roster;
+mod store;
+
+pub use config::{Config, TICK};
+pub use disk::{Disk, FileDisk, file_group, group_file};
+pub use engine::EngineLog;
+pub use event::{Checkpoint, Event, GroupId, MAX_ENTRY_BYTES, NodeId, Refusal, Status, Ticket};
+pub use log::{Change, Entry, Log, StoredGroup};
+pub use memory::{Fault, MemoryDisk, MemoryLog};
+pub use node::Node;
+pub use packet::Packet;

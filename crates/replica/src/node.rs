@@ -1,0 +1,361 @@
+//! All the replicas on one node.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    mem,
+    sync::Arc,
+};
+
+use bytes::Bytes;
+use pcube_model::{Error, ErrorCode, Result};
+use protobuf::Message as _;
+use raft::eraftpb::{Message, MessageType};
+use rand::{RngExt, SeedableRng, rngs::SmallRng};
+
+use crate::{
+    Change, Checkpoint, Config, Disk, Event, GroupId, Log, NodeId, Packet, Refusal, Status,
+    StoredGroup, Ticket, file_group,
+    group::Group,
+    outbox::Outbox,
+    packet::{Body, Letter},
+    record::{self, Position, Saved, State},
+    roster::{ReplicaId, Roster},
+    store::Store,
+};
+
+/// The tombstone of a group that is gone from every node.
+const EVERY_REPLICA: ReplicaId = ReplicaId::MAX;
+
+/// The replicas on one node. Nothing is durable or sent until [`Node::flush`].
+pub struct Node {
+    config: Config,
+    log: Arc<dyn Log>,
+    disk: Arc<dyn Disk>,
+    random: SmallRng,
+    groups: BTreeMap<GroupId, Group>,
+    /// For each group, the last replica that may not run here.
+    tombstones: BTreeMap<GroupId, ReplicaId>,
+    /// The groups that the next flush must visit.
+    touched: BTreeSet<GroupId>,
+    /// Groups whose files must go, whether or not a checkpoint named them.
+    buried: BTreeSet<GroupId>,
+    out: Outbox,
+    last_ticket: u64,
+    failure: Option<Error>,
+}
+
+impl Node {
+    /// Starts every replica in `log`, and removes the files that a crash left behind.
+    pub fn open(config: Config, log: Arc<dyn Log>, disk: Arc<dyn Disk>) -> Result<Self> {
+        let mut node = Self {
+            config,
+            log,
+            disk,
+            random: SmallRng::seed_from_u64(config.seed),
+            groups: BTreeMap::new(),
+            tombstones: BTreeMap::new(),
+            touched: BTreeSet::new(),
+            buried: BTreeSet::new(),
+            out: Outbox::default(),
+            last_ticket: 0,
+            failure: None,
+        };
+        for StoredGroup { group, state, checkpoint } in node.log.groups()? {
+            match record::decode(&state)? {
+                State::Removed(replica) => _ = node.tombstones.insert(group, replica),
+                State::Live(position) => {
+                    let saved = record::decode(&checkpoint.ok_or_else(record::damaged)?)?;
+                    node.start(group, Store::open(group, node.log.clone(), position, saved))?;
+                }
+            }
+        }
+        node.sweep(|_| true)?;
+        Ok(node)
+    }
+
+    fn start(&mut self, id: GroupId, store: Store) -> Result<&mut Group> {
+        let (disk, seed) = (self.disk.clone(), self.random.random());
+        let group = Group::start(id, self.config, disk, store, seed, &mut self.out)?;
+        self.touched.insert(id);
+        Ok(self.groups.entry(id).insert_entry(group).into_mut())
+    }
+
+    fn blank_store(&self, group: GroupId, replica: ReplicaId) -> Store {
+        let position = Position { replica, ..Position::default() };
+        Store::open(group, self.log.clone(), position, Saved::default())
+    }
+
+    /// Removes the files of the chosen groups that their replicas do not hold.
+    fn sweep(&self, is_chosen: impl Fn(GroupId) -> bool) -> Result<()> {
+        for file in self.disk.list()? {
+            let Some(id) = file_group(&file).filter(|id| is_chosen(*id)) else { continue };
+            if !self.groups.get(&id).is_some_and(|group| group.files().contains(&file)) {
+                self.disk.remove(&file)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Founds a group, if this node is among `voters` and has never held a replica of it.
+    ///
+    /// Call it on each voter with the same voters and state. The first voter listed stands for
+    /// election at once; a sole voter leads on return.
+    pub fn create(&mut self, group: GroupId, voters: &[NodeId], checkpoint: Checkpoint) {
+        let roster = Roster::founding(voters);
+        let Some(replica) = roster.newest_on(self.config.node) else { return };
+        let is_in_use = |held: &Group| !held.is_blank() || held.replica() != replica;
+        if self.tombstones.contains_key(&group) || self.groups.get(&group).is_some_and(is_in_use) {
+            return;
+        }
+        if let Some(blank) = self.groups.remove(&group) {
+            blank.close(&mut self.out);
+        }
+        let mut store = self.blank_store(group, replica);
+        store.install(Saved { index: 1, term: 1, roster, checkpoint });
+        let is_first = voters[0] == self.config.node;
+        match self.start(group, store) {
+            Ok(group) => {
+                group.is_eager = is_first;
+                group.campaign_if_eager();
+            }
+            Err(error) => self.failure = Some(error),
+        }
+    }
+
+    fn replica(&self, group: GroupId) -> Option<&Group> {
+        self.groups.get(&group).filter(|group| group.has_machine())
+    }
+
+    fn touch(&mut self, id: GroupId) -> Result<(&mut Group, &mut Outbox), Refusal> {
+        let group = self.groups.get_mut(&id).filter(|group| group.has_machine());
+        let group = group.ok_or(Refusal::NoReplica)?;
+        self.touched.insert(id);
+        Ok((group, &mut self.out))
+    }
+
+    fn next_ticket(&mut self) -> Ticket {
+        self.last_ticket += 1;
+        Ticket(self.last_ticket)
+    }
+
+    /// Appends to the log of a group that this node leads. The ticket comes back in
+    /// [`Event::Apply`] or [`Event::Abandoned`].
+    pub fn propose(&mut self, group: GroupId, data: Bytes) -> Result<Ticket, Refusal> {
+        let ticket = self.next_ticket();
+        self.touch(group)?.0.propose(data, ticket).map(|()| ticket)
+    }
+
+    /// Starts a linearizable read on any replica. The ticket comes back in [`Event::Readable`], or
+    /// in [`Event::Abandoned`] after three seconds.
+    pub fn read(&mut self, group: GroupId) -> Result<Ticket, Refusal> {
+        let ticket = self.next_ticket();
+        self.touch(group)?.0.read(ticket);
+        Ok(ticket)
+    }
+
+    /// Whether this node is the group's only voter and its machine has every entry that any
+    /// machine has, so that a linearizable read needs no [`Node::read`].
+    pub fn is_current(&self, group: GroupId) -> bool {
+        self.failure.is_none() && self.replica(group).is_some_and(Group::is_current)
+    }
+
+    /// Records the machine's state as of `index`, whose files must be durable already. The next
+    /// flush stores it, and frees the log behind it and the files that it no longer names.
+    ///
+    /// # Errors
+    /// [`ErrorCode::Conflict`] if the replica is gone or has a later checkpoint.
+    pub fn checkpoint(&mut self, group: GroupId, index: u64, checkpoint: Checkpoint) -> Result<()> {
+        let gone = |_| Error::new(ErrorCode::Conflict, format!("group {group} has left this node"));
+        let (group, out) = self.touch(group).map_err(gone)?;
+        group.checkpoint(index, checkpoint, out)
+    }
+
+    /// On the leader, starts moving the group to `voters`. Once that commits, this and any later
+    /// leader see it through. Watch [`Status::target`] and [`Status::settled`].
+    pub fn reconfigure(&mut self, group: GroupId, voters: &[NodeId]) -> Result<(), Refusal> {
+        self.touch(group)?.0.reconfigure(voters)
+    }
+
+    /// On the leader, asks the voter on node `to` to take over.
+    pub fn transfer_leader(&mut self, group: GroupId, to: NodeId) -> Result<(), Refusal> {
+        self.touch(group)?.0.transfer_leader(to)
+    }
+
+    /// Asks another voter to take over each group that this node leads, as before a shutdown.
+    pub fn hand_over(&mut self) {
+        self.groups.values_mut().for_each(Group::hand_over);
+        self.touched.extend(self.groups.keys());
+    }
+
+    /// Removes a group that is finished everywhere. It can never come to this node again.
+    pub fn remove(&mut self, group: GroupId) {
+        if self.tombstones.get(&group) != Some(&EVERY_REPLICA) {
+            self.bury(group, EVERY_REPLICA);
+        }
+    }
+
+    /// Throws away this node's replica, as when it is damaged. If the group still wants one here,
+    /// its leader builds a new one. Returns false, and does nothing, if the group would be left
+    /// without a majority.
+    pub fn discard(&mut self, group: GroupId) -> bool {
+        let replica = self.replica(group).filter(|held| held.is_dispensable()).map(Group::replica);
+        replica.inspect(|replica| self.bury(group, *replica)).is_some()
+    }
+
+    fn bury(&mut self, id: GroupId, up_to: ReplicaId) {
+        if let Some(group) = self.groups.remove(&id) {
+            let had_machine = group.has_machine();
+            group.close(&mut self.out);
+            self.out.events.extend(had_machine.then_some((id, Event::Removed)));
+            self.buried.insert(id);
+        }
+        self.tombstones.insert(id, up_to);
+        let state = record::encode(&State::Removed(up_to));
+        self.out.changes.push(Change { group: id, clear: true, state, ..Change::default() });
+        self.out.must_sync = true;
+    }
+
+    /// This replica's view of its group.
+    pub fn status(&self, group: GroupId) -> Option<Status> {
+        self.replica(group).map(Group::status)
+    }
+
+    /// The node that leads `group`, as far as this one knows.
+    pub fn leader(&self, group: GroupId) -> Option<NodeId> {
+        self.replica(group)?.leader()
+    }
+
+    /// The groups with a replica here, in rising order.
+    pub fn groups(&self) -> impl Iterator<Item = GroupId> {
+        self.groups.iter().filter(|(_, group)| group.has_machine()).map(|(id, _)| *id)
+    }
+
+    /// Advances time by one [`TICK`](crate::TICK).
+    pub fn tick(&mut self) {
+        for group in self.groups.values_mut() {
+            group.tick(&mut self.out);
+        }
+        for (_, blank) in self.groups.extract_if(.., |_, group| group.is_forsaken()) {
+            blank.close(&mut self.out);
+        }
+        self.touched.extend(self.groups.keys());
+    }
+
+    /// Takes a packet from another node.
+    pub fn receive(&mut self, packet: Packet) {
+        if packet.to != self.config.node || self.failure.is_some() {
+            return;
+        }
+        let mut letters = packet.letters.into_iter();
+        self.failure = letters.try_for_each(|letter| self.deliver(packet.from, letter)).err();
+    }
+
+    fn deliver(&mut self, from: NodeId, letter: Letter) -> Result<()> {
+        let id = letter.group;
+        let held = self.groups.get(&id).map(Group::replica);
+        let tombstone = self.tombstones.get(&id).copied().unwrap_or(0);
+        if letter.to <= tombstone || Some(letter.to) < held {
+            if tombstone != EVERY_REPLICA && !matches!(letter.body, Body::Gone | Body::Expelled) {
+                self.out.after_write.push(from, letter.reply(Body::Gone));
+            }
+            return Ok(());
+        }
+        if held != Some(letter.to) {
+            if !is_from_leader(&letter) {
+                return Ok(());
+            }
+            // A group gives a node a new replica only after giving up the old one.
+            if let Some(old) = held {
+                self.bury(id, old);
+            }
+            // The old replica's files go first. The leader will write again.
+            if self.buried.contains(&id) {
+                return Ok(());
+            }
+            self.start(id, self.blank_store(id, letter.to))?;
+        }
+        self.touched.insert(id);
+        self.groups.get_mut(&id).map_or(Ok(()), |group| group.receive(from, letter, &mut self.out))
+    }
+
+    /// Whether [`Node::flush`] has anything to do. A long log is replayed over several flushes.
+    pub fn has_work(&self) -> bool {
+        !self.touched.is_empty() || !self.out.is_empty() || self.failure.is_some()
+    }
+
+    /// Writes what all groups need with at most one fsync, passes packets to `send` as early as is
+    /// safe, and returns the events that the state machines must act on.
+    ///
+    /// # Errors
+    /// If the disk fails or is full, nothing that depends on it is acknowledged, and this and every
+    /// later call fail. Stop the node; reopening it recovers.
+    pub fn flush(&mut self, send: &mut dyn FnMut(Packet)) -> Result<Vec<(GroupId, Event)>> {
+        if self.failure.is_none() {
+            self.failure = self.try_flush(send).err();
+        }
+        self.failure.clone().map_or_else(|| Ok(mem::take(&mut self.out.events)), Err)
+    }
+
+    fn try_flush(&mut self, send: &mut dyn FnMut(Packet)) -> Result<()> {
+        let mut readies = Vec::new();
+        for id in mem::take(&mut self.touched) {
+            match self.groups.get_mut(&id) {
+                Some(group) if group.is_finished => {
+                    let replica = group.replica();
+                    self.bury(id, replica);
+                }
+                Some(group) => readies.push((id, group.prepare(&mut self.out)?)),
+                None => {}
+            }
+        }
+        self.out.before_write.post(self.config.node, send);
+        let has_dropped_entries = self.write()?;
+        for (id, ready) in readies {
+            let Some(group) = self.groups.get_mut(&id) else { continue };
+            if let Some(ready) = ready {
+                group.finish(ready, &mut self.out)?;
+            }
+            group.settle(&mut self.out);
+            self.touched.extend(group.has_work().then_some(id));
+        }
+        self.out.after_write.post(self.config.node, send);
+        self.free_space(has_dropped_entries)
+    }
+
+    /// Returns whether any entries were dropped.
+    fn write(&mut self) -> Result<bool> {
+        let (changes, sync) =
+            (mem::take(&mut self.out.changes), mem::take(&mut self.out.must_sync));
+        if !changes.is_empty() {
+            self.log.write(&changes, sync)?;
+        }
+        Ok(changes.iter().any(|change| change.clear || change.drop_before.is_some()))
+    }
+
+    fn free_space(&mut self, has_dropped_entries: bool) -> Result<()> {
+        for file in mem::take(&mut self.out.garbage) {
+            let holder = file_group(&file).and_then(|id| self.groups.get(&id));
+            if !holder.is_some_and(|group| group.files().contains(&file)) {
+                self.disk.remove(&file)?;
+            }
+        }
+        let buried = mem::take(&mut self.buried);
+        if !buried.is_empty() {
+            self.sweep(|id| buried.contains(&id))?;
+        }
+        if has_dropped_entries {
+            let mut blocking = self.log.purge(self.groups.values().map(Group::live_bytes).sum())?;
+            blocking.retain(|id| self.replica(*id).is_some());
+            self.out.events.extend(blocking.into_iter().map(|id| (id, Event::CheckpointWanted)));
+        }
+        Ok(())
+    }
+}
+
+/// Only a leader's word starts a replica.
+fn is_from_leader(letter: &Letter) -> bool {
+    let Body::Raft(bytes) = &letter.body else { return false };
+    Message::parse_from_carllerche_bytes(bytes).is_ok_and(|message| {
+        matches!(message.msg_type, MessageType::MsgAppend | MessageType::MsgHeartbeat)
+    })
+}
