@@ -7,6 +7,11 @@
 mod arithmetic;
 mod functions;
 mod logic;
+#[cfg(test)]
+#[path = "../../../model/tests/it/random.rs"]
+mod random;
+#[cfg(test)]
+mod tests;
 
 use pcube_model::{Expr, ExprKind, Value};
 use serde::{Deserialize, Serialize};

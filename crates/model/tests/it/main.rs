@@ -1,0 +1,8 @@
+//! Tests of what values and expressions mean.
+
+mod calendar;
+mod meaning;
+mod properties;
+mod random;
+mod text_forms;
+mod wire;
