@@ -202,6 +202,17 @@ impl Node {
         replica.inspect(|replica| self.bury(group, *replica)).is_some()
     }
 
+    /// Asks `nodes` whether the replica here has been removed; if so, [`Event::Removed`] follows.
+    /// A replica asks the members that it knows by itself, so this matters only if all of those
+    /// left while it was away. It is always safe.
+    pub fn check_membership(&mut self, group: GroupId, nodes: &[NodeId]) {
+        let Some(from) = self.replica(group).map(Group::replica) else { return };
+        for node in nodes.iter().filter(|node| **node != self.config.node) {
+            let probe = Letter { group, from, to: raft::INVALID_ID, body: Body::Probe };
+            self.out.after_write.push(*node, probe);
+        }
+    }
+
     fn bury(&mut self, id: GroupId, up_to: ReplicaId) {
         if let Some(group) = self.groups.remove(&id) {
             let had_machine = group.has_machine();
@@ -252,6 +263,9 @@ impl Node {
 
     fn deliver(&mut self, from: NodeId, letter: Letter) -> Result<()> {
         let id = letter.group;
+        if self.groups.get(&id).is_some_and(|group| group.expels(from, &letter, &mut self.out)) {
+            return Ok(());
+        }
         let held = self.groups.get(&id).map(Group::replica);
         let tombstone = self.tombstones.get(&id).copied().unwrap_or(0);
         if letter.to <= tombstone || Some(letter.to) < held {

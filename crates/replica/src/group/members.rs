@@ -10,7 +10,7 @@ use crate::{
     NodeId, Refusal,
     config::{ELECTION_TICKS, PATIENCE_TICKS},
     outbox::Outbox,
-    packet::Body,
+    packet::{Body, Letter},
     record,
     roster::{ReplicaId, Role, Roster},
 };
@@ -121,6 +121,15 @@ impl Group {
             self.heard.get(&replica).is_some_and(is_recent) && !self.lost.contains(&replica);
         let goal = self.committed_at_last_tick.max(1);
         replica == self.replica() || (is_live && self.matched(replica) >= goal)
+    }
+
+    /// Whether the letter's sender has been removed, in which case it is told so.
+    pub fn expels(&self, from: NodeId, letter: &Letter, out: &mut Outbox) -> bool {
+        let is_removed = self.roster.has_removed(letter.from);
+        if is_removed && !matches!(letter.body, Body::Expelled | Body::Gone) {
+            out.after_write.push(from, self.letter(letter.from, Body::Expelled));
+        }
+        is_removed
     }
 
     pub(super) fn note_lost(&mut self, replica: ReplicaId) {

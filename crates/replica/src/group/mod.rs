@@ -211,12 +211,6 @@ impl Group {
     }
 
     pub fn receive(&mut self, from: NodeId, letter: Letter, out: &mut Outbox) -> Result<()> {
-        if self.roster.has_removed(letter.from) {
-            if !matches!(letter.body, Body::Expelled | Body::Gone) {
-                out.after_write.push(from, letter.reply(Body::Expelled));
-            }
-            return Ok(());
-        }
         if letter.body != Body::Gone {
             self.heard.insert(letter.from, (from, self.now));
         }
