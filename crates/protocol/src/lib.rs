@@ -6,6 +6,7 @@
 mod access;
 mod database;
 mod frame;
+pub mod json;
 mod load;
 pub mod node;
 mod request;
