@@ -333,7 +333,11 @@ impl Node {
             self.touched.extend(group.has_work().then_some(id));
         }
         self.out.after_write.post(self.config.node, send);
-        self.free_space(has_dropped_entries)
+        self.free_space(has_dropped_entries)?;
+        let mut wanted = mem::take(&mut self.out.checkpoints_wanted);
+        wanted.retain(|id| self.replica(*id).is_some());
+        self.out.events.extend(wanted.into_iter().map(|id| (id, Event::CheckpointWanted)));
+        Ok(())
     }
 
     /// Returns whether any entries were dropped.
@@ -358,9 +362,8 @@ impl Node {
             self.sweep(|id| buried.contains(&id))?;
         }
         if has_dropped_entries {
-            let mut blocking = self.log.purge(self.groups.values().map(Group::live_bytes).sum())?;
-            blocking.retain(|id| self.replica(*id).is_some());
-            self.out.events.extend(blocking.into_iter().map(|id| (id, Event::CheckpointWanted)));
+            let blocking = self.log.purge(self.groups.values().map(Group::live_bytes).sum())?;
+            self.out.checkpoints_wanted.extend(blocking);
         }
         Ok(())
     }

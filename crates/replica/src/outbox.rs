@@ -1,6 +1,9 @@
 //! The effects that groups have asked for since the last flush.
 
-use std::{collections::BTreeMap, mem};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    mem,
+};
 
 use crate::{
     Change, Event, GroupId, NodeId,
@@ -20,6 +23,8 @@ pub(crate) struct Outbox {
     /// Files to remove once `changes` are durable.
     pub garbage: Vec<String>,
     pub events: Vec<(GroupId, Event)>,
+    /// Told last, when the machines have caught up with everything else in the flush.
+    pub checkpoints_wanted: BTreeSet<GroupId>,
 }
 
 impl Outbox {

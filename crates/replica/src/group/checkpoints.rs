@@ -41,7 +41,7 @@ impl Group {
             >= self.config.checkpoint_entries
             || self.bytes_after(store.saved.index) >= self.config.checkpoint_bytes;
         if store.wants_checkpoint.take() || is_long {
-            out.events.push((self.id, Event::CheckpointWanted));
+            out.checkpoints_wanted.insert(self.id);
         }
     }
 

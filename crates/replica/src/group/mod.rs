@@ -68,6 +68,8 @@ pub(crate) struct Group {
 
     reads: reads::Reads,
     sending: BTreeMap<ReplicaId, snapshots::Sending>,
+    /// The replicas whose snapshots could not be read since the last tick.
+    unsendable: Vec<ReplicaId>,
     receiving: Option<snapshots::Receiving>,
 }
 
@@ -123,6 +125,7 @@ impl Group {
             applied_bytes: 0,
             reads: reads::Reads::new(random.random()),
             sending: BTreeMap::new(),
+            unsendable: Vec::new(),
             receiving: None,
             random,
         };

@@ -113,6 +113,11 @@ impl Group {
     }
 
     pub(super) fn tick_snapshots(&mut self, out: &mut Outbox) {
+        for to in mem::take(&mut self.unsendable) {
+            self.end_sending(to, SnapshotStatus::Failure);
+            // Another voter may still have its files.
+            self.hand_over();
+        }
         let progress = self.raft.raft.prs();
         self.sending
             .retain(|to, _| progress.get(*to).is_some_and(|p| p.state == ProgressState::Snapshot));

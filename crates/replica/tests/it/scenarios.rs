@@ -232,3 +232,18 @@ fn opening_removes_only_group_files_that_no_checkpoint_names() {
     cluster.start(1);
     assert_eq!((kept.len(), disk.list().unwrap()), (4, kept));
 }
+
+#[test]
+fn a_leader_that_lost_a_file_lets_another_send_the_snapshot() {
+    let mut cluster = Cluster::new(0, 3, &[1, 2, 3]);
+    cluster.crash(3);
+    write(&mut cluster, 40);
+    let disk = cluster.host(1).disk.clone();
+    disk.remove(&disk.list().unwrap()[0]).unwrap();
+    cluster.start(3);
+    cluster.run(20);
+    assert_eq!(
+        (cluster.leader(), cluster.host(3).machine.as_ref().map(Vec::len)),
+        (Some(2), Some(40))
+    );
+}
