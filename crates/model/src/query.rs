@@ -50,6 +50,14 @@ pub struct Listing {
     pub rows: Option<u64>,
 }
 
+impl Listing {
+    /// `Less` if row `a` comes before row `b`.
+    pub fn compare(&self, a: &[Value], b: &[Value]) -> Ordering {
+        let mut terms = self.order.iter().map(|&(key, way)| way.compare(&a[key], &b[key]));
+        terms.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    }
+}
+
 /// One aggregate call.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Aggregate {
@@ -92,6 +100,8 @@ pub enum AggregateFunction {
     PercentileCont(f64),
     /// The most frequent; of several, the least.
     Mode,
+    /// The same as `PercentileDisc`, counting down from the greatest.
+    PercentileDiscDesc(f64),
 }
 
 impl Aggregate {
@@ -105,7 +115,15 @@ impl Aggregate {
             (F::Sum, DataType::BigInt | DataType::Decimal { .. }) => {
                 DataType::Decimal { precision: crate::MAX_DECIMAL_DIGITS, scale: argument.scale() }
             }
-            (F::Sum | F::Min | F::Max | F::PercentileDisc(_) | F::Mode, _) => argument,
+            (
+                F::Sum
+                | F::Min
+                | F::Max
+                | F::PercentileDisc(_)
+                | F::PercentileDiscDesc(_)
+                | F::Mode,
+                _,
+            ) => argument,
             (F::Avg | F::Variance { .. } | F::StdDev { .. } | F::PercentileCont(_), _) => {
                 DataType::Double
             }

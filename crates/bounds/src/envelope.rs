@@ -1,0 +1,162 @@
+//! A few kilobytes that bound any query over a shard, even when the shard is out of reach.
+
+use std::sync::Arc;
+
+use pcube_model::{AggregateFunction, Expr, Scan};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Groups, Histogram, Moments, Outline, Partial, Plan, Predicate, Region, Report, Share, Span,
+    Summary, Test, Verdict, Weight, histogram::shorten,
+};
+
+/// A box, summaries and marginals of a set of rows.
+///
+/// Removing rows keeps the counts and sums exact, and leaves the rest loose but true.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Envelope {
+    rows: u64,
+    /// Columns past the end are NULL in every row.
+    columns: Vec<Summary>,
+    histograms: Vec<Histogram>,
+    /// Whether the extremes and moments may describe more than these rows.
+    loose: bool,
+}
+
+impl Envelope {
+    /// The envelope of `rows` rows with these summaries. A histogram may also count rows that
+    /// have since been deleted.
+    pub fn new(rows: u64, mut columns: Vec<Summary>, histograms: Vec<Histogram>) -> Self {
+        let mut loose = false;
+        columns
+            .iter_mut()
+            .for_each(|summary| loose |= shorten(&mut summary.least, &mut summary.most));
+        Self { rows, columns, histograms, loose }
+    }
+
+    /// How many rows it covers.
+    pub fn rows(&self) -> u64 {
+        self.rows
+    }
+
+    /// All that a column may be.
+    pub fn span(&self, column: usize) -> Span {
+        match self.columns.get(column) {
+            Some(summary) => summary.span(self.rows),
+            None => Span { null: self.rows > 0, ..Span::EMPTY },
+        }
+    }
+
+    /// Covers more rows.
+    pub fn add(&mut self, other: &Self) {
+        if self.rows == 0 {
+            return self.clone_from(other);
+        }
+        if other.rows == 0 {
+            return;
+        }
+        self.rows += other.rows;
+        self.loose |= other.loose;
+        self.columns.iter_mut().zip(&other.columns).for_each(|(ours, more)| ours.merge(more));
+        self.columns.extend(other.columns.iter().skip(self.columns.len()).cloned());
+        self.histograms.retain_mut(|ours| {
+            other.histogram(ours.column()).map(|more| ours.merge(more)).is_some()
+        });
+    }
+
+    /// Stops covering some of its rows.
+    pub fn remove(&mut self, other: &Self) {
+        self.rows = self.rows.saturating_sub(other.rows);
+        self.loose |= other.rows > 0;
+        for (ours, less) in self.columns.iter_mut().zip(&other.columns) {
+            ours.present = ours.present.saturating_sub(less.present);
+            if let (Some(sums), Some(less)) = (&mut ours.sums, &less.sums) {
+                sums.total.remove(&less.total);
+            }
+        }
+    }
+
+    /// Whether `filter` may be true of some row.
+    pub fn may_match(&self, filter: &Expr) -> bool {
+        let mut tests = Vec::new();
+        let predicate = Predicate::compile(Some(filter), &mut tests);
+        self.rows > 0 && predicate.judge(&Tested { envelope: self, tests: &tests }) != Verdict::None
+    }
+
+    /// What it alone says about a scan. For many envelopes, compile one [`Plan`] and call
+    /// [`report_for`](Self::report_for).
+    pub fn report(&self, scan: &Scan) -> Report {
+        self.report_for(&Plan::new(Arc::new(scan.clone())))
+    }
+
+    /// What it alone says about a plan's scan.
+    pub fn report_for(&self, plan: &Plan) -> Report {
+        let region = Tested { envelope: self, tests: &plan.tests };
+        let mut groups = Groups::new(&plan.scan);
+        if plan.settle(&region, &mut groups) {
+            return Report { groups: groups.list().clone(), ..Report::default() };
+        }
+        let open = plan.bound(&region);
+        if open.rows.hi == 0 {
+            return Report::default();
+        }
+        Report { widest: Some(open.width()), open: vec![open], ..Report::default() }
+    }
+
+    fn histogram(&self, column: usize) -> Option<&Histogram> {
+        self.histograms.iter().find(|histogram| histogram.column() == column)
+    }
+}
+
+struct Tested<'a> {
+    envelope: &'a Envelope,
+    tests: &'a [Test],
+}
+
+impl Region for Tested<'_> {
+    fn rows(&self) -> u64 {
+        self.envelope.rows
+    }
+
+    fn present(&self, column: usize) -> u64 {
+        self.envelope.columns.get(column).map_or(0, |summary| summary.present)
+    }
+
+    fn span(&self, column: usize) -> Span {
+        self.envelope.span(column)
+    }
+
+    fn judge(&self, test: usize) -> Verdict {
+        self.tests[test].judge(&|column| self.span(column))
+    }
+
+    fn share(&self, test: usize, weight: Weight) -> Share {
+        match (&self.tests[test], weight) {
+            (Test::Member(column, set), Weight::Rows) => {
+                let histogram = self.envelope.histogram(*column);
+                histogram.map_or(Share::UNKNOWN, |histogram| histogram.share(set, self.rows()))
+            }
+            _ => Share::UNKNOWN,
+        }
+    }
+
+    fn outline(&self, column: usize) -> Option<Outline> {
+        let outline = self.envelope.columns.get(column)?.outline()?;
+        // Removing rows leaves both signed sums too large; their difference must still be the sum.
+        let positive = outline.positive.min(outline.sum + outline.negative).max(0.0);
+        Some(match self.envelope.loose {
+            true => Outline { positive, negative: (positive - outline.sum).max(0.0), ..outline },
+            false => outline,
+        })
+    }
+
+    fn moments(&self, column: usize) -> Option<Moments> {
+        Some(self.envelope.columns.get(column)?.sums.as_ref()?.moments.clone())
+    }
+
+    fn partial(&self, function: AggregateFunction, column: usize) -> Option<Partial> {
+        use AggregateFunction as F;
+        let known = !self.envelope.loose || matches!(function, F::Count | F::Sum | F::Avg);
+        self.envelope.columns.get(column).filter(|_| known)?.partial(function)
+    }
+}
