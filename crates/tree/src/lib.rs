@@ -1,1 +1,25 @@
-//! The segment: Z-ordered, bit-sliced columns under a pCube tree.
+//! Where rows are kept and scanned.
+//!
+//! A [`Segment`] is an immutable run of rows in Z-order, stored as bit-sliced columns under a pCube
+//! tree. A [`View`] is a segment less its deleted rows. A [`Cursor`] answers a scan over views by
+//! degrees, and [`merge`] rewrites views as fresh segments. A [`Router`] says which shard a row
+//! belongs to.
+//!
+//! Nothing here knows of versions, logs or the network, and the only file access is mapping one.
+
+mod build;
+mod delete;
+mod kernels;
+mod merge;
+mod query;
+mod read;
+mod router;
+mod segment;
+mod view;
+mod zorder;
+
+pub use merge::{merge, sample};
+pub use query::{Cursor, Search, refine};
+pub use router::Router;
+pub use segment::Segment;
+pub use view::View;

@@ -1,0 +1,140 @@
+//! From a batch to a segment's bytes: code the values, rank the dimensions, sort by Z-order, cut
+//! the tree, then pack the leaves and add up the nodes from the bottom.
+
+mod column;
+mod encoder;
+mod marginals;
+mod ranks;
+mod shape;
+
+use pcube_bounds::Weight;
+use pcube_model::{Batch, Column, Error, Layout, Result};
+
+use self::{
+    column::{ColumnStats, ColumnWriter},
+    encoder::Encoder,
+    marginals::{Marginal, choose_weights, weigh},
+    ranks::Ranked,
+    shape::Shape,
+};
+use crate::{
+    Segment,
+    segment::{
+        file::FileWriter,
+        format::{BUCKETS, DimensionHeader, Header, Node},
+    },
+};
+
+struct Builder<'a> {
+    batch: &'a Batch,
+    shape: Shape,
+    weights: Vec<Weight>,
+    dimensions: Vec<Ranked>,
+    columns: Vec<ColumnWriter<'a>>,
+    /// For each dimension, the records of the nodes that have marginals.
+    marginals: Vec<Vec<u16>>,
+    with_marginals: usize,
+}
+
+struct NodeStats {
+    columns: Vec<ColumnStats>,
+    marginals: Vec<Marginal>,
+}
+
+pub(crate) fn encode(layout: &Layout, batch: &Batch) -> Result<Vec<u8>> {
+    if batch.columns.len() != layout.types.len() || batch.rows() > Segment::MAX_ROWS {
+        return Err(Error::internal("a batch does not fit a segment of its table"));
+    }
+    let leaf_rows = layout.leaf_rows.clamp(1, Layout::MAX_LEAF_ROWS);
+    let mut builder = Builder::new(layout, batch, leaf_rows as usize);
+    builder.add_node(0);
+    builder.finish(leaf_rows)
+}
+
+impl<'a> Builder<'a> {
+    fn new(layout: &Layout, batch: &'a Batch, leaf_rows: usize) -> Self {
+        let encoders: Vec<_> = batch.columns.iter().map(Encoder::new).collect();
+        let rank =
+            |&index: &usize| Ranked::new(index, &batch.columns[index], &encoders[index], leaf_rows);
+        let dimensions: Vec<_> = layout.dimensions.iter().map(rank).collect();
+        let shape = Shape::new(batch.rows(), &dimensions, leaf_rows);
+        let with_marginals =
+            shape.nodes.iter().filter(|node| node.marginals != Node::NO_MARGINALS).count();
+        let weights = if with_marginals > 0 { choose_weights(layout, batch) } else { Vec::new() };
+        let records = |ranked: &Ranked| {
+            vec![0; with_marginals * (2 + ranked.ranks.len().min(BUCKETS) * weights.len())]
+        };
+        let writer =
+            |(&data_type, encoder)| ColumnWriter::new(data_type, encoder, shape.nodes.len());
+        Self {
+            columns: layout.types.iter().zip(encoders).map(writer).collect(),
+            marginals: dimensions.iter().map(records).collect(),
+            batch,
+            shape,
+            weights,
+            dimensions,
+            with_marginals,
+        }
+    }
+
+    /// Adds the node and all below it. Going depth first packs the leaves in Z-order.
+    fn add_node(&mut self, id: usize) -> NodeStats {
+        let Node { first_child, children, marginals: slot, .. } = self.shape.nodes[id];
+        let below =
+            (first_child..first_child + children).map(|child| self.add_node(child as usize));
+        let stats = below.reduce(NodeStats::merge).unwrap_or_else(|| self.add_leaf(id));
+        self.columns
+            .iter_mut()
+            .zip(&stats.columns)
+            .for_each(|(column, stats)| column.set_node(id, stats));
+        if slot != Node::NO_MARGINALS {
+            for (records, marginal) in self.marginals.iter_mut().zip(&stats.marginals) {
+                let stride = records.len() / self.with_marginals;
+                marginal
+                    .write(self.weights.len(), &mut records[slot as usize * stride..][..stride]);
+            }
+        }
+        stats
+    }
+
+    fn add_leaf(&mut self, id: usize) -> NodeStats {
+        let rows = &self.shape.order[self.shape.stretches[id].clone()];
+        let leaf: Vec<Column> = self.batch.take(rows).columns;
+        let weighed = weigh(&self.weights, &leaf);
+        let marginal = |dimension| Marginal::of_leaf(dimension, rows, &weighed);
+        NodeStats {
+            marginals: self.dimensions.iter().map(marginal).collect(),
+            columns: self
+                .columns
+                .iter_mut()
+                .zip(&leaf)
+                .map(|(writer, leaf)| writer.add_leaf(leaf))
+                .collect(),
+        }
+    }
+
+    fn finish(self, leaf_rows: u32) -> Result<Vec<u8>> {
+        let mut file = FileWriter::default();
+        let nodes = file.section(&self.shape.nodes);
+        let dimension = |(ranked, records): (&Ranked, &Vec<u16>)| DimensionHeader {
+            column: ranked.column,
+            ranks: file.section(&ranked.ranks),
+            marginals: file.section(records),
+        };
+        let dimensions = self.dimensions.iter().zip(&self.marginals).map(dimension).collect();
+        let columns = self.columns.into_iter().map(|column| column.write(&mut file)).collect();
+        let header = Header { leaf_rows, nodes, columns, weights: self.weights, dimensions };
+        Ok(file.finish(&postcard::to_stdvec(&header).map_err(Error::internal)?))
+    }
+}
+
+impl NodeStats {
+    fn merge(mut self, other: Self) -> Self {
+        self.columns.iter_mut().zip(&other.columns).for_each(|(ours, more)| ours.merge(more));
+        self.marginals
+            .iter_mut()
+            .zip(&other.marginals)
+            .for_each(|(ours, more)| *ours = ours.merge(more));
+        self
+    }
+}

@@ -1,0 +1,96 @@
+//! Vector kernels on bit-sliced codes.
+//!
+//! A leaf's column is a run of blocks of 256 rows. A block holds one *plane* for each bit of the
+//! codes, least first, and a plane holds that bit of every row. A comparison is then a few logical
+//! operations a plane and yields a mask directly, a sum is a population count a plane, and neither
+//! reads a byte more than the codes take. Blocks with no selected row are not read at all.
+//!
+//! Each kernel is plain Rust, compiled a second time for AVX2 and chosen at run time.
+
+mod mask;
+mod sliced;
+mod transpose;
+
+pub(crate) use mask::Mask;
+pub(crate) use sliced::{extreme, retain, sum};
+pub(crate) use transpose::{pack, unpack};
+
+/// One bit of each of [`BLOCK_ROWS`] rows.
+pub(crate) type Plane = [u64; 4];
+
+pub(crate) const BLOCK_ROWS: usize = 256;
+
+const NO_ROWS: Plane = [0; 4];
+
+/// The planes of a leaf's column: `width` of them for each block.
+#[derive(Clone, Copy)]
+pub(crate) struct Sliced<'a> {
+    pub planes: &'a [Plane],
+    pub width: usize,
+}
+
+impl<'a> Sliced<'a> {
+    #[inline(always)]
+    fn block(&self, block: usize) -> &'a [Plane] {
+        &self.planes[block * self.width..][..self.width]
+    }
+}
+
+/// How many planes codes up to `greatest` take.
+pub(crate) fn width_of(greatest: u64) -> usize {
+    (u64::BITS - greatest.leading_zeros()) as usize
+}
+
+#[inline(always)]
+fn zip(a: Plane, b: Plane, op: impl Fn(u64, u64) -> u64) -> Plane {
+    [op(a[0], b[0]), op(a[1], b[1]), op(a[2], b[2]), op(a[3], b[3])]
+}
+
+#[inline(always)]
+fn is_empty(plane: Plane) -> bool {
+    plane[0] | plane[1] | plane[2] | plane[3] == 0
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn kernels_agree_with_plain_loops_at_every_width() {
+        let mut random = StdRng::seed_from_u64(7);
+        for width in 0..=64_usize {
+            let rows = random.random_range(1..700);
+            let mut code = || random.random::<u64>().checked_shr(64 - width as u32).unwrap_or(0);
+            let codes: Vec<u64> = (0..rows).map(|_| code()).collect();
+            let mut cuts = vec![code(), code(), code()];
+            cuts.sort_unstable();
+            let density = [1.0, 0.5, 0.01][width % 3];
+            let chosen: Vec<bool> = (0..rows).map(|_| random.random_bool(density)).collect();
+            let selected: Vec<u64> = (0..rows).filter(|&r| chosen[r]).map(|r| codes[r]).collect();
+
+            let mut planes = Vec::new();
+            pack(&codes, width, &mut planes);
+            let sliced = Sliced { planes: &planes, width };
+            let mut mask = Mask::full(rows);
+            mask.keep(chosen);
+
+            assert_eq!(unpack(sliced, &mask), selected, "width {width}");
+            assert_eq!(
+                sum(sliced, &mask),
+                selected.iter().map(|&code| u128::from(code)).sum::<u128>()
+            );
+            if !selected.is_empty() {
+                assert_eq!(Some(&extreme(sliced, &mask, true)), selected.iter().max());
+                assert_eq!(Some(&extreme(sliced, &mask, false)), selected.iter().min());
+            }
+            retain(sliced, &cuts, true, &mut mask);
+            let passes = |code: &u64| cuts.partition_point(|cut| cut <= code) % 2 == 0;
+            assert_eq!(
+                unpack(sliced, &mask),
+                selected.into_iter().filter(passes).collect::<Vec<_>>()
+            );
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! Spends effort on cursors, on as many cores as that pays for.
+
+use std::{
+    cmp::Reverse,
+    collections::{BinaryHeap, VecDeque},
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::{Arc, LazyLock},
+};
+
+use parking_lot::{Mutex, RwLock};
+use pcube_bounds::Effort;
+use pcube_model::{Error, Result};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::{
+    Cursor,
+    cursor::Shared,
+    walk::{Pending, Place, Tally, Walk},
+};
+
+/// Waking a thread takes about as long as this many steps.
+const STEPS_WORTH_A_THREAD: f32 = 96.0;
+
+/// The threads that help callers, who always work too. There is none on a single core.
+static POOL: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
+    let helpers = std::thread::available_parallelism().map_or(0, |cores| cores.get() - 1);
+    let builder =
+        ThreadPoolBuilder::new().num_threads(helpers).thread_name(|at| format!("scan-{at}"));
+    (helpers > 0).then(|| builder.build().ok()).flatten()
+});
+
+/// Refines each cursor as far as its effort says, or until `interrupted` says to stop. It blocks,
+/// so it must not run on an async runtime's threads. A cursor that fails says so in its report.
+pub fn refine(cursors: &mut [(&mut Cursor, Effort)], interrupted: &(dyn Fn() -> bool + Sync)) {
+    let (mut queue, mut steps) = (VecDeque::new(), 0.0);
+    for (cursor, effort) in cursors {
+        let cursor = &cursor.shared;
+        let mut tasks = Vec::new();
+        cursor.work(|tally| {
+            let wide = take_frontier(cursor, tally, effort.width);
+            if let Some(budget) = effort.steps {
+                tally.frontier.extend(wide);
+                return widest_first(cursor, tally, effort.width, budget, interrupted);
+            }
+            let mut walk = Walk { cursor, tally, line: effort.width, tasks: Some(&mut tasks) };
+            wide.into_iter().try_for_each(|node| walk.take_on(node.place, node.width))
+        });
+        // Any rows fill a LIMIT that has no ORDER BY, and one thread finds the same ones each time.
+        let listing = cursor.search.plan.scan.listing.as_ref();
+        if !listing.is_some_and(|listing| listing.order.is_empty()) {
+            steps += tasks.iter().map(|task| task.steps).sum::<f32>();
+        }
+        let job = |place| Job { cursor: cursor.clone(), place, line: effort.width };
+        queue.extend(tasks.into_iter().map(|task| job(task.place)));
+    }
+    Arc::new(Round { queue: Mutex::new(queue), helping: RwLock::new(()) }).run(steps, interrupted);
+}
+
+/// Takes the nodes that reach `line` off every thread's frontier.
+fn take_frontier(cursor: &Shared, tally: &mut Tally, line: f32) -> Vec<Pending> {
+    let mut others = cursor.tallies.lock();
+    let frontiers = others.iter_mut().chain([tally]).map(|tally| &mut tally.frontier);
+    frontiers.flat_map(|frontier| frontier.extract_if(.., |node| node.width >= line)).collect()
+}
+
+/// One step at a time, so that a budget is spent where it helps most, and the same way each time.
+fn widest_first(
+    cursor: &Shared,
+    tally: &mut Tally,
+    line: f32,
+    budget: u64,
+    interrupted: &dyn Fn() -> bool,
+) -> Result<()> {
+    let (mut heap, mut waiting) = (BinaryHeap::new(), Vec::new());
+    let mut walk = Walk::one_step(cursor, tally);
+    loop {
+        for node in walk.tally.frontier.drain(..) {
+            // Widths are never negative, so their bits sort as they do.
+            heap.push((node.width.to_bits(), Reverse(node.place), waiting.len()));
+            waiting.push(Some(node));
+        }
+        let Some((width, Reverse(place), at)) = heap.pop() else { break };
+        if f32::from_bits(width) < line || walk.tally.steps >= budget || interrupted() {
+            break;
+        }
+        waiting[at] = None;
+        walk.refine(place)?;
+        if walk.tally.steps.is_multiple_of(32) {
+            walk.check_memory()?;
+        }
+    }
+    tally.frontier.extend(waiting.into_iter().flatten());
+    Ok(())
+}
+
+impl Shared {
+    /// Does some work with a tally of its own, and keeps the first failure.
+    fn work(&self, work: impl FnOnce(&mut Tally) -> Result<()>) {
+        if self.failure.lock().is_some() {
+            return;
+        }
+        let mut tally = self.take_tally();
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(&mut tally)));
+        self.tallies.lock().push(tally);
+        if let Err(error) = outcome.unwrap_or_else(|_| Err(Error::internal("a scan panicked"))) {
+            self.failure.lock().get_or_insert(error);
+        }
+    }
+}
+
+struct Job {
+    cursor: Arc<Shared>,
+    place: Place,
+    line: f32,
+}
+
+impl Job {
+    fn run(self) {
+        self.cursor.work(|tally| {
+            let mut walk = Walk { cursor: &self.cursor, tally, line: self.line, tasks: None };
+            walk.refine(self.place)?;
+            walk.check_memory()
+        });
+    }
+
+    /// Puts the node back on the frontier.
+    fn abandon(self) {
+        self.cursor.work(|tally| Walk::one_step(&self.cursor, tally).visit(self.place));
+    }
+}
+
+struct Round {
+    queue: Mutex<VecDeque<Job>>,
+    /// Held for reading by each helper while it may have a job.
+    helping: RwLock<()>,
+}
+
+impl Round {
+    /// The caller takes jobs from the front and helpers from the back, so that few cursors see more
+    /// than one thread. A helper that is busy elsewhere is not waited for: it will find nothing left.
+    fn run(self: Arc<Self>, steps: f32, interrupted: &dyn Fn() -> bool) {
+        let wanted = (steps / STEPS_WORTH_A_THREAD) as usize;
+        if let Some(pool) = (wanted > 0).then(|| POOL.as_ref()).flatten() {
+            for _ in 0..wanted.min(pool.current_num_threads()) {
+                let round = self.clone();
+                pool.spawn(move || {
+                    let _helping = round.helping.read();
+                    std::iter::from_fn(|| round.queue.lock().pop_back()).for_each(Job::run);
+                });
+            }
+        }
+        let next = || if interrupted() { None } else { self.queue.lock().pop_front() };
+        std::iter::from_fn(next).for_each(Job::run);
+        let left = std::mem::take(&mut *self.queue.lock());
+        left.into_iter().for_each(Job::abandon);
+        drop(self.helping.write());
+    }
+}

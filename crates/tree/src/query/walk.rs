@@ -1,0 +1,141 @@
+//! Refining nodes, on one thread.
+
+use pcube_bounds::{Groups, Open, Stats};
+use pcube_model::{Result, Scan};
+
+use super::{cursor::Shared, listing::Listed, scan::scan_leaf};
+use crate::read::NodeRef;
+
+/// A task covers at most this many leaves' worth of rows, which keeps threads evenly busy and
+/// interruptions prompt.
+const TASK_LEAVES: u32 = 32;
+
+/// A node of one of a cursor's views.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Place {
+    pub reader: u32,
+    pub node: u32,
+}
+
+/// A node on the frontier.
+pub(super) struct Pending {
+    pub place: Place,
+    pub width: f32,
+    pub open: Open,
+}
+
+/// What one thread has found for one cursor.
+pub(super) struct Tally {
+    pub groups: Groups,
+    pub listed: Listed,
+    pub frontier: Vec<Pending>,
+    pub steps: u64,
+    pub stats: Stats,
+    /// How many of its cells count toward the query's limit so far.
+    counted: usize,
+}
+
+impl Tally {
+    pub fn new(scan: &Scan) -> Self {
+        Self {
+            groups: Groups::new(scan),
+            listed: Listed::default(),
+            frontier: Vec::new(),
+            steps: 0,
+            stats: Stats::default(),
+            counted: 0,
+        }
+    }
+}
+
+/// A node that is wide enough to refine, and was set aside for any thread to take.
+pub(super) struct Task {
+    pub place: Place,
+    /// About how many steps it will take.
+    pub steps: f32,
+}
+
+/// Goes depth first, and so in storage order, through all that is at least as wide as `line`.
+pub(super) struct Walk<'a> {
+    pub cursor: &'a Shared,
+    pub tally: &'a mut Tally,
+    /// At zero, nodes are refined without being bounded first.
+    pub line: f32,
+    /// If set, small nodes go here in place of being refined.
+    pub tasks: Option<&'a mut Vec<Task>>,
+}
+
+impl<'a> Walk<'a> {
+    /// A walk that leaves every node that it visits on the frontier, unless it settles.
+    pub fn one_step(cursor: &'a Shared, tally: &'a mut Tally) -> Self {
+        Self { cursor, tally, line: f32::INFINITY, tasks: None }
+    }
+
+    fn node(&self, place: Place) -> NodeRef<'a> {
+        self.cursor.readers[place.reader as usize].node(place.node)
+    }
+
+    /// Settles a node, or refines it, or leaves it on the frontier.
+    pub fn visit(&mut self, place: Place) -> Result<()> {
+        let (plan, node) = (&self.cursor.search.plan, self.node(place));
+        self.tally.stats.nodes_read += 1;
+        if plan.settle(&node, &mut self.tally.groups)
+            || self.tally.listed.has_no_use_for(&plan.scan, &node)
+        {
+            return Ok(());
+        }
+        let mut width = f32::INFINITY;
+        if self.line > 0.0 {
+            let open = plan.bound(&node);
+            width = open.width().min(f32::MAX);
+            if width < self.line {
+                self.tally.frontier.extend((open.rows.hi > 0).then_some(Pending {
+                    place,
+                    width,
+                    open,
+                }));
+                return Ok(());
+            }
+        }
+        self.take_on(place, width)
+    }
+
+    /// Refines a node that is wide enough, now or as a task.
+    pub fn take_on(&mut self, place: Place, width: f32) -> Result<()> {
+        if self.tasks.is_some() {
+            let node = self.node(place);
+            let leaves = node.stored.rows.div_ceil(node.reader.view().segment().header.leaf_rows);
+            if let Some(tasks) = self.tasks.as_mut().filter(|_| leaves <= TASK_LEAVES) {
+                tasks.push(Task { place, steps: (leaves as f32).min(width / self.line) });
+                return Ok(());
+            }
+        }
+        self.refine(place)
+    }
+
+    /// Takes one step: scans a leaf, or visits a node's children.
+    pub fn refine(&mut self, place: Place) -> Result<()> {
+        let node = self.node(place);
+        self.tally.steps += 1;
+        let Some(leaf) = node.leaf() else {
+            return node.children().try_for_each(|node| self.visit(Place { node, ..place }));
+        };
+        self.tally.stats.rows_read += u64::from(node.live_rows());
+        let search = &self.cursor.search;
+        let rows = leaf.select(&search.plan.filter)?;
+        match &search.plan.scan.listing {
+            _ if rows.is_empty() => Ok(()),
+            Some(listing) => self.tally.listed.add(&search.plan.scan.keys, listing, leaf, rows),
+            None => scan_leaf(search, leaf, &rows, &mut self.tally.groups),
+        }
+    }
+
+    /// Fails if the query has come to hold too much.
+    pub fn check_memory(&mut self) -> Result<()> {
+        let Tally { groups, listed, counted, .. } = self.tally;
+        let cells = groups.cells() + listed.cells();
+        let more = cells.saturating_sub(*counted);
+        *counted += more;
+        self.cursor.search.grow(groups.count(), more)
+    }
+}

@@ -1,0 +1,170 @@
+//! A node of the tree, as it stands after a view's deletions.
+
+use std::ops::Range;
+
+use pcube_bounds::{
+    Moments, Outline, Partial, Region, Share, Span, Summary, Sums, Verdict, Weight,
+};
+use pcube_model::{AggregateFunction, Value};
+
+use super::{BoundTest, Leaf, Reader};
+use crate::{
+    segment::{
+        StoredColumn,
+        format::{Extent, Figures, Node},
+    },
+    view::Patch,
+};
+
+#[derive(Clone, Copy)]
+pub(crate) struct NodeRef<'a> {
+    pub reader: &'a Reader,
+    pub id: u32,
+    /// As it was written.
+    pub stored: Node,
+    pub patch: Option<&'a Patch>,
+}
+
+impl<'a> NodeRef<'a> {
+    #[inline]
+    pub(super) fn new(reader: &'a Reader, id: u32) -> Self {
+        let stored = reader.view.segment().nodes[id as usize];
+        Self { reader, id, stored, patch: reader.view.patch(id) }
+    }
+
+    #[inline]
+    pub fn live_rows(&self) -> u32 {
+        self.patch.map_or(self.stored.rows, |patch| patch.rows)
+    }
+
+    /// Whether all of its rows are deleted. The nodes below such a one must not be read.
+    pub fn is_empty(&self) -> bool {
+        self.live_rows() == 0
+    }
+
+    pub fn children(&self) -> Range<u32> {
+        self.stored.first_child..self.stored.first_child + self.stored.children
+    }
+
+    pub fn leaf(self) -> Option<Leaf<'a>> {
+        (self.stored.children == 0).then_some(Leaf { node: self })
+    }
+
+    #[inline]
+    pub fn extent(&self, column: usize) -> Extent {
+        match self.patch {
+            Some(patch) => {
+                patch.columns.get(column).map_or_else(Extent::default, |(extent, _)| *extent)
+            }
+            None => self
+                .reader
+                .column(column)
+                .map_or_else(Extent::default, |c| c.extents[self.id as usize]),
+        }
+    }
+
+    pub fn sums(&self, column: usize) -> Option<Sums> {
+        match self.patch {
+            Some(patch) => patch.columns.get(column)?.1.clone(),
+            None => self.reader.column(column)?.sums(self.id as usize),
+        }
+    }
+
+    pub fn summary(&self, column: usize) -> Summary {
+        let Span { lo, hi, .. } = self.span(column);
+        let (least, most) = (lo.unwrap_or(Value::Null), hi.unwrap_or(Value::Null));
+        Summary { present: self.present(column), least, most, sums: self.sums(column) }
+    }
+
+    /// What is left of the weight that the stored marginals were measured on.
+    fn kept(&self, weight: Weight) -> Option<f64> {
+        let then = Self { patch: None, ..*self };
+        let measure = |node: &Self| match weight {
+            Weight::Rows => Some(node.rows() as f64),
+            Weight::Present(column) => Some(node.present(column) as f64),
+            Weight::Positive(column) => Some(node.outline(column)?.positive),
+            Weight::Negative(column) => Some(node.outline(column)?.negative),
+        };
+        Some(measure(self)? / measure(&then)?)
+    }
+
+    fn marginal_share(&self, test: usize, weight: Weight) -> Option<Share> {
+        let BoundTest::Codes(set) = &self.reader.tests[test] else { return None };
+        let lane =
+            self.reader.view.segment().header.weights.iter().position(|&kept| kept == weight)?;
+        let share = set.share(self.stored.marginals, lane)?;
+        Some(if self.patch.is_some() { share.after_deleting(self.kept(weight)?) } else { share })
+    }
+
+    fn figures(&self, column: usize, stored: &StoredColumn) -> Option<Figures> {
+        let Some(patch) = self.patch else { return stored.figures.get(self.id as usize).copied() };
+        let Sums { total, positive, negative, moments } = patch.columns.get(column)?.1.as_ref()?;
+        let (positive, negative, squares) = (*positive, *negative, moments.squares);
+        Some(Figures { sum: total.to_f64(), positive, negative, squares, ..Figures::default() })
+    }
+}
+
+impl Region for NodeRef<'_> {
+    #[inline]
+    fn rows(&self) -> u64 {
+        self.live_rows().into()
+    }
+
+    #[inline]
+    fn present(&self, column: usize) -> u64 {
+        self.extent(column).present.into()
+    }
+
+    fn span(&self, column: usize) -> Span {
+        let Extent { lo, hi, present, .. } = self.extent(column);
+        let stored = self.reader.column(column).filter(|_| present > 0);
+        let [lo, hi] = [lo, hi].map(|code| stored.map(|stored| stored.coding.value(code)));
+        Span { lo, hi, value: present > 0, null: present < self.live_rows() }
+    }
+
+    fn constant(&self, column: usize) -> Option<Value> {
+        match self.extent(column) {
+            Extent { present: 0, .. } => Some(Value::Null),
+            Extent { lo, hi, present, .. } if lo == hi && present == self.live_rows() => {
+                Some(self.reader.column(column)?.coding.value(lo))
+            }
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn judge(&self, test: usize) -> Verdict {
+        match &self.reader.tests[test] {
+            BoundTest::Codes(set) => set.judge(&self.extent(set.column), self.live_rows()),
+            BoundTest::General(test) => test.judge(&|column| self.span(column)),
+        }
+    }
+
+    #[inline]
+    fn share(&self, test: usize, weight: Weight) -> Share {
+        self.marginal_share(test, weight).unwrap_or(Share::UNKNOWN)
+    }
+
+    fn outline(&self, column: usize) -> Option<Outline> {
+        let (stored, extent) = (self.reader.column(column)?, self.extent(column));
+        let Figures { sum, positive, negative, squares, .. } = self.figures(column, stored)?;
+        let [least, most] = [extent.lo, extent.hi].map(|code| stored.coding.number(code));
+        Some(Outline { least, most, sum, positive, negative, squares })
+    }
+
+    fn moments(&self, column: usize) -> Option<Moments> {
+        Some(self.sums(column)?.moments)
+    }
+
+    fn partial(&self, function: AggregateFunction, column: usize) -> Option<Partial> {
+        use AggregateFunction as F;
+        let stored = self.reader.column(column)?;
+        match function {
+            F::Count => Some(Partial::Count(self.present(column))),
+            F::Sum | F::Avg if self.patch.is_none() => {
+                Some(Partial::Sum(self.present(column), stored.total(self.id as usize)))
+            }
+            _ => self.summary(column).partial(function),
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! A table's routing key: which part of the key space a row belongs to.
+
+use pcube_model::{Batch, Column, Layout, Value, Values, float_ordinal};
+use serde::{Deserialize, Serialize};
+
+use crate::zorder::{interleave, mix, quantile_starts};
+
+/// The most bits that the ranks take; the rest of a key is a hash.
+const RANK_BITS: u32 = 24;
+
+/// A fixed function from a row's dimensions to a key: their interleaved quantile ranks, frozen from
+/// a sample, and then a hash, so that a crowded range can still be cut.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Router {
+    dimensions: Vec<Ranks>,
+    rank_bits: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Ranks {
+    column: usize,
+    starts: Starts,
+    /// Each rank's bits of the key, NULL's last, shifted down to [`RANK_BITS`].
+    parts: Vec<u32>,
+}
+
+/// The value at which each rank but the first starts.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+enum Starts {
+    Ordinals(Vec<i128>),
+    Texts(Vec<String>),
+}
+
+impl Router {
+    /// A router that spreads rows like those in `sample` evenly.
+    pub fn from_sample(layout: &Layout, sample: &Batch) -> Self {
+        let columns = if layout.dimensions.is_empty() { &[0][..] } else { &layout.dimensions };
+        let quantiles = 1 << (RANK_BITS as usize).div_ceil(columns.len()).clamp(5, 10);
+        let starts = columns.iter().map(|&column| Starts::new(&sample.columns[column], quantiles));
+        let starts: Vec<Starts> = starts.collect();
+        let weights = columns.iter().zip(&starts).map(|(&column, starts)| {
+            let mut weights = vec![0; starts.len() + 2];
+            starts.visit(&sample.columns[column], |_, rank, _| weights[rank] += 1);
+            weights
+        });
+        let interleaving = interleave(&weights.collect::<Vec<_>>(), RANK_BITS);
+        let ranks = |((&column, starts), parts): ((&usize, Starts), Vec<u64>)| Ranks {
+            column,
+            starts,
+            parts: parts.into_iter().map(|part| (part >> (64 - RANK_BITS)) as u32).collect(),
+        };
+        let dimensions = columns.iter().zip(starts).zip(interleaving.parts).map(ranks).collect();
+        Self { dimensions, rank_bits: interleaving.bits }
+    }
+
+    /// Each row's key.
+    pub fn keys(&self, batch: &Batch) -> Vec<u64> {
+        let mut keys = vec![(0_u32, 0_u64); batch.rows()];
+        for Ranks { column, starts, parts } in &self.dimensions {
+            starts.visit(&batch.columns[*column], |row, rank, word| {
+                let (bits, hash) = keys[row];
+                keys[row] = (bits | parts[rank], mix(hash ^ word));
+            });
+        }
+        let key = |(bits, hash)| u64::from(bits) << (64 - RANK_BITS) | hash >> self.rank_bits;
+        keys.into_iter().map(key).collect()
+    }
+
+    /// The first keys of all but the first of `parts` ranges that hold about equally many of
+    /// `keys`. Cuts fall on round keys where that costs little balance, as ranges between round keys
+    /// have the smallest boxes.
+    pub fn cuts(mut keys: Vec<u64>, parts: usize) -> Vec<u64> {
+        keys.sort_unstable();
+        let leeway = (keys.len() / (6 * parts.max(1))).max(1);
+        let roundest = |part: usize| {
+            let at = part * keys.len() / parts;
+            let (below, above) = (*keys.get(at.checked_sub(leeway)?)?, *keys.get(at + leeway - 1)?);
+            (below ^ above).checked_ilog2().map(|bit| above >> bit << bit)
+        };
+        let mut cuts: Vec<u64> = (1..parts).filter_map(roundest).collect();
+        cuts.dedup();
+        // Too few distinct keys to go by: fill up with even cuts of the whole key space.
+        let mut even = (1..parts as u64).map(|part| part * (u64::MAX / parts as u64));
+        while cuts.len() + 1 < parts
+            && let Some(cut) = even.next()
+        {
+            if let Err(at) = cuts.binary_search(&cut) {
+                cuts.insert(at, cut);
+            }
+        }
+        cuts
+    }
+}
+
+impl Starts {
+    fn new(sample: &Column, quantiles: usize) -> Self {
+        const MAX_TEXT_BYTES: usize = 64;
+        let values = (0..sample.len()).map(|row| sample.value(row));
+        let mut values: Vec<Value> = values.filter(|value| !value.is_null()).collect();
+        values.sort_unstable();
+        let starts = quantile_starts(&values, quantiles).into_iter();
+        let short = |value: Value| match value {
+            Value::Text(text) => Some(text[..text.floor_char_boundary(MAX_TEXT_BYTES)].to_owned()),
+            _ => None,
+        };
+        match sample.values {
+            Values::Text { .. } => Self::Texts(starts.filter_map(short).collect()),
+            _ => Self::Ordinals(starts.filter_map(|value| value.ordinal()).collect()),
+        }
+    }
+
+    fn len(&self) -> usize {
+        match self {
+            Self::Ordinals(starts) => starts.len(),
+            Self::Texts(starts) => starts.len(),
+        }
+    }
+
+    /// Calls `visit` with each row, its rank, and a word to hash for it.
+    #[inline]
+    fn visit(&self, column: &Column, mut visit: impl FnMut(usize, usize, u64)) {
+        let (ordinals, texts) = match self {
+            Self::Ordinals(starts) => (&starts[..], &[][..]),
+            Self::Texts(starts) => (&[][..], &starts[..]),
+        };
+        let of_ordinal =
+            |ordinal: i128| (ordinals.partition_point(|&start| start <= ordinal), ordinal as u64);
+        let of_text = |text: &str| {
+            let rank = texts.partition_point(|start| start.as_str() <= text);
+            (rank, crc32fast::hash(text.as_bytes()).into())
+        };
+        let mut each = |place: &dyn Fn(usize) -> (usize, u64)| {
+            for row in 0..column.len() {
+                let (rank, word) =
+                    if column.is_null(row) { (self.len() + 1, 0) } else { place(row) };
+                visit(row, rank, word);
+            }
+        };
+        match &column.values {
+            Values::Int(ints) => each(&|row| of_ordinal(ints[row].into())),
+            Values::Wide(ints) => each(&|row| of_ordinal(ints[row])),
+            Values::Float(floats) => each(&|row| of_ordinal(float_ordinal(floats[row]).into())),
+            Values::Text { codes, dictionary } if dictionary.len() < codes.len() => {
+                let entries: Vec<_> = dictionary.iter().map(of_text).collect();
+                each(&|row| entries[codes[row] as usize]);
+            }
+            Values::Text { codes, dictionary } => {
+                each(&|row| of_text(dictionary.get(codes[row] as usize)))
+            }
+        }
+    }
+}

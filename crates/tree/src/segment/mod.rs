@@ -1,0 +1,202 @@
+//! An immutable run of rows with its tree, in a file or in memory.
+//!
+//! A column's arrays are checked and decoded when a query first needs that column.
+
+pub(crate) mod coding;
+pub(crate) mod file;
+pub(crate) mod format;
+
+use std::{
+    fmt,
+    path::Path,
+    sync::{Arc, OnceLock},
+};
+
+use bytes::Bytes;
+use pcube_bounds::{Moments, Sums};
+use pcube_model::{Batch, DataType, Layout, Result};
+
+use self::{
+    coding::Coding,
+    file::{Array, File, Section},
+    format::{BUCKETS, Extent, Figures, Header, Node, Rank, total_from_words},
+};
+
+/// Rows in Z-order, stored as bit-sliced columns under a pCube tree.
+pub struct Segment {
+    pub(crate) file: File,
+    pub(crate) header: Header,
+    pub(crate) nodes: Array<Node>,
+    columns: Vec<OnceLock<Result<Arc<StoredColumn>>>>,
+    dimensions: Vec<OnceLock<Result<Arc<Dimension>>>>,
+}
+
+/// What the tree keeps about one column.
+pub(crate) struct StoredColumn {
+    pub data_type: DataType,
+    pub coding: Coding,
+    pub extents: Array<Extent>,
+    pub figures: Array<Figures>,
+    pub planes: Section,
+    totals: Array<[u64; 3]>,
+}
+
+/// The ranks and marginals of one dimension.
+pub(crate) struct Dimension {
+    pub ranks: Array<Rank>,
+    pub marginals: Array<u16>,
+    /// Entries in each lane of a node's marginal.
+    pub buckets: usize,
+    /// Entries for each node.
+    pub stride: usize,
+}
+
+impl Segment {
+    /// The most rows that one segment holds.
+    pub const MAX_ROWS: usize = 1 << 24;
+
+    /// The bytes of a segment that holds `batch`. Equal input gives equal bytes.
+    pub fn encode(layout: &Layout, batch: &Batch) -> Result<Vec<u8>> {
+        crate::build::encode(layout, batch)
+    }
+
+    /// Maps the segment in this file, which must not change afterwards.
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::from_bytes(&path.display().to_string(), file::map(path)?)
+    }
+
+    /// Reads a segment that is already in memory. Errors call it by `name`.
+    pub fn from_bytes(name: &str, bytes: Bytes) -> Result<Self> {
+        let file = File::new(name, bytes)?;
+        let header: Header = postcard::from_bytes(file.header())
+            .map_err(|_| file.corrupt("its header is malformed"))?;
+        let nodes = file.array(header.nodes)?;
+        if !is_tree(&nodes, header.leaf_rows) {
+            return Err(file.corrupt("its nodes do not form a tree"));
+        }
+        let columns = header.columns.iter().map(|_| OnceLock::new()).collect();
+        let dimensions = header.dimensions.iter().map(|_| OnceLock::new()).collect();
+        Ok(Self { file, header, nodes, columns, dimensions })
+    }
+
+    /// The bytes that it was read from.
+    pub fn bytes(&self) -> &Bytes {
+        self.file.bytes()
+    }
+
+    /// Checks every byte against its checksum.
+    pub fn verify(&self) -> Result<()> {
+        self.file.verify()
+    }
+
+    /// How many rows it was written with.
+    pub fn rows(&self) -> u64 {
+        self.nodes[0].rows.into()
+    }
+
+    /// The column at this position, unless the table gained it after the segment was written.
+    pub(crate) fn column(&self, index: usize) -> Result<Option<Arc<StoredColumn>>> {
+        let load = |slot: &OnceLock<_>| Result::clone(slot.get_or_init(|| self.load_column(index)));
+        self.columns.get(index).map(load).transpose()
+    }
+
+    /// The ranks and marginals of this column, if it is a dimension.
+    pub(crate) fn dimension(&self, column: usize) -> Result<Option<Arc<Dimension>>> {
+        let at = self.header.dimensions.iter().position(|dimension| dimension.column == column);
+        at.map(|at| self.dimensions[at].get_or_init(|| self.load_dimension(at)).clone()).transpose()
+    }
+
+    fn load_column(&self, index: usize) -> Result<Arc<StoredColumn>> {
+        let header = &self.header.columns[index];
+        let column = StoredColumn {
+            data_type: header.data_type,
+            coding: Coding::load(&self.file, &header.coding, header.data_type)?,
+            extents: self.file.array(header.extents)?,
+            figures: self.file.array(header.figures)?,
+            totals: self.file.array(header.totals)?,
+            planes: header.planes,
+        };
+        let sane = |(extent, node): (&Extent, &Node)| {
+            extent.lo <= extent.hi && extent.hi < u64::MAX && extent.present <= node.rows
+        };
+        let whole = column.extents.len() == self.nodes.len()
+            && column.figures.len()
+                == usize::from(header.data_type.is_numeric()) * self.nodes.len()
+            && column.extents.iter().zip(&*self.nodes).all(sane);
+        whole
+            .then(|| Arc::new(column))
+            .ok_or_else(|| self.file.corrupt("a column's boxes are wrong"))
+    }
+
+    fn load_dimension(&self, at: usize) -> Result<Arc<Dimension>> {
+        let header = &self.header.dimensions[at];
+        let ranks = self.file.array::<Rank>(header.ranks)?;
+        if ranks.iter().any(|rank| rank.rows > self.rows()) {
+            return Err(self.file.corrupt("a dimension's ranks are wrong"));
+        }
+        let buckets = ranks.len().min(BUCKETS);
+        let stride = 2 + buckets * self.header.weights.len();
+        Ok(Arc::new(Dimension {
+            ranks,
+            marginals: self.file.array(header.marginals)?,
+            buckets,
+            stride,
+        }))
+    }
+}
+
+impl fmt::Debug for Segment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Segment({} rows, {} bytes)", self.rows(), self.bytes().len())
+    }
+}
+
+/// Whether the nodes are in breadth-first order, of a sane depth, each with its children's rows.
+fn is_tree(nodes: &[Node], leaf_rows: u32) -> bool {
+    const MAX_DEPTH: usize = 128;
+    let (mut next, mut level_end, mut depth) = (1, 1, 0);
+    let sane = nodes.iter().enumerate().all(|(id, node)| {
+        if id == level_end {
+            (level_end, depth) = (next, depth + 1);
+        }
+        if node.children == 0 {
+            return id < next && node.rows <= leaf_rows;
+        }
+        let children = nodes.get(next..next + node.children as usize).unwrap_or_default();
+        let in_order = id < next && node.first_child as usize == next;
+        next += node.children as usize;
+        in_order
+            && children.iter().map(|child| u64::from(child.rows)).sum::<u64>() == node.rows.into()
+    });
+    sane && next == nodes.len()
+        && depth <= MAX_DEPTH
+        && (1..=Layout::MAX_LEAF_ROWS).contains(&leaf_rows)
+        && nodes[0].rows as usize <= Segment::MAX_ROWS
+}
+
+impl StoredColumn {
+    /// A node's sums, if the column is numeric.
+    pub fn sums(&self, node: usize) -> Option<Sums> {
+        let Figures { positive, negative, .. } = *self.figures.get(node)?;
+        Some(Sums { total: self.total(node), positive, negative, moments: self.moments(node)? })
+    }
+
+    pub fn total(&self, node: usize) -> pcube_bounds::Total {
+        let stride = self.totals.len() / self.extents.len();
+        total_from_words(self.data_type, &self.totals[node * stride..][..stride])
+    }
+
+    pub fn moments(&self, node: usize) -> Option<Moments> {
+        let (Figures { offset, squares, .. }, extent) =
+            (*self.figures.get(node)?, self.extents[node]);
+        Some(match extent.present {
+            0 => Moments::default(),
+            count => Moments {
+                count: count.into(),
+                pivot: self.coding.value(extent.lo),
+                offset,
+                squares,
+            },
+        })
+    }
+}
