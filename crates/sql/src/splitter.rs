@@ -6,59 +6,30 @@ use std::{collections::VecDeque, mem};
 
 use pcube_model::{Error, Result};
 
-use crate::limits::{MAX_STATEMENT_BYTES, statement_too_long};
-
-/// PostgreSQL's limit on a name, and so on the tag of a `$tag$ ... $tag$` string.
-const MAX_TAG_BYTES: usize = 63;
+use crate::{
+    limits::{MAX_STATEMENT_BYTES, statement_too_long},
+    syntax::lexer::{Lexer, State},
+};
 
 /// Takes bytes by [`push`](Self::push) and yields statements, without their `;`, as an iterator.
 ///
 /// Empty statements are skipped. One that is too long, or not UTF-8, yields an error in its place.
 #[derive(Debug, Default)]
 pub struct Splitter {
-    state: State,
+    lexer: Lexer,
     /// The statement so far, from its first byte that is neither space nor comment.
     text: Vec<u8>,
     /// The statement was refused for its length, and the rest of it is being skipped.
     skipping: bool,
-    /// The opening `$tag$` of the string being read.
-    tag: Vec<u8>,
     ready: VecDeque<Result<String>>,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum State {
-    #[default]
-    Between,
-    Word,
-    /// A lone `E`, which makes a string that follows it honour backslashes.
-    LetterE,
-    Dash,
-    Slash,
-    LineComment,
-    BlockComment {
-        depth: u64,
-        previous: u8,
-    },
-    Quoted(u8),
-    Escaped {
-        after_backslash: bool,
-    },
-    /// A quote in an `E'...'` string: its end, unless another follows.
-    EscapedQuote,
-    Tag,
-    DollarQuoted {
-        matched: usize,
-    },
 }
 
 impl Splitter {
     /// Reads more of the stream.
     pub fn push(&mut self, bytes: &[u8]) {
         for &byte in bytes {
-            let before = self.state;
-            self.state = self.step(byte);
-            match self.state {
+            let before = self.lexer.state;
+            match self.lexer.read(byte) {
                 State::Between if byte == b';' => self.end_statement(),
                 _ if self.skipping => {}
                 _ if self.text.is_empty() => self.begin_statement(before, byte),
@@ -74,22 +45,21 @@ impl Splitter {
     /// Ends the stream, so that a last statement without `;` is yielded too.
     pub fn finish(&mut self) {
         self.push(b"\n");
-        if self.text.is_empty() && matches!(self.state, State::BlockComment { .. }) {
+        if self.text.is_empty() && matches!(self.lexer.state, State::BlockComment { .. }) {
             self.text.extend(b"/*"); // It may have swallowed statements: let the parser say so.
         }
         self.end_statement();
-        self.state = State::Between;
+        self.lexer.state = State::Between;
     }
 
     /// Whether a statement or a comment has begun and not ended.
     pub fn is_pending(&self) -> bool {
-        !self.text.is_empty() || self.skipping || self.state != State::Between
+        !self.text.is_empty() || self.skipping || self.lexer.state != State::Between
     }
 
     fn begin_statement(&mut self, before: State, byte: u8) {
-        let is_comment = |state| matches!(state, State::LineComment | State::BlockComment { .. });
-        match (before, self.state) {
-            _ if is_comment(before) || is_comment(self.state) => {}
+        match (before, self.lexer.state) {
+            _ if before.is_comment() || self.lexer.state.is_comment() => {}
             (State::Dash, _) => self.text.extend([b'-', byte]),
             (State::Slash, _) => self.text.extend([b'/', byte]),
             (_, State::Dash | State::Slash) => {}
@@ -108,56 +78,6 @@ impl Splitter {
             }));
         }
     }
-
-    fn step(&mut self, byte: u8) -> State {
-        use State::*;
-        match (self.state, byte) {
-            (LineComment, b'\n') => Between,
-            (LineComment, _) | (Dash, b'-') => LineComment,
-            (Slash, b'*') => BlockComment { depth: 1, previous: 0 },
-            (BlockComment { depth, previous }, _) => match (previous, byte) {
-                (b'*', b'/') if depth == 1 => Between,
-                (b'*', b'/') => BlockComment { depth: depth - 1, previous: 0 },
-                (b'/', b'*') => BlockComment { depth: depth + 1, previous: 0 },
-                _ => BlockComment { depth, previous: byte },
-            },
-            (Quoted(quote), _) if byte == quote => Between,
-            (Quoted(quote), _) => Quoted(quote),
-            (Escaped { after_backslash: false }, b'\\') => Escaped { after_backslash: true },
-            (Escaped { after_backslash: false }, b'\'') => EscapedQuote,
-            (Escaped { .. }, _) | (LetterE | EscapedQuote, b'\'') => {
-                Escaped { after_backslash: false }
-            }
-            (DollarQuoted { matched }, _) => self.in_dollar_quotes(matched, byte),
-            (Tag, _) if self.continues_tag(byte) => {
-                self.tag.push(byte);
-                if byte == b'$' { DollarQuoted { matched: 0 } } else { Tag }
-            }
-            (Word | LetterE, b'$') => Word,
-            (Word | LetterE, _) if is_word_byte(byte) => Word,
-            (_, b'$') => {
-                self.tag = vec![b'$'];
-                Tag
-            }
-            (_, b'e' | b'E') => LetterE,
-            (_, b'\'' | b'"') => Quoted(byte),
-            (_, b'-') => Dash,
-            (_, b'/') => Slash,
-            _ if is_word_byte(byte) => Word,
-            _ => Between,
-        }
-    }
-
-    fn continues_tag(&self, byte: u8) -> bool {
-        let is_parameter = self.tag.len() == 1 && byte.is_ascii_digit();
-        byte == b'$' || (is_word_byte(byte) && !is_parameter && self.tag.len() <= MAX_TAG_BYTES)
-    }
-
-    fn in_dollar_quotes(&self, matched: usize, byte: u8) -> State {
-        // A tag holds no `$` but its ends, so a failed match can only restart at this byte.
-        let matched = if self.tag[matched] == byte { matched + 1 } else { (byte == b'$').into() };
-        if matched == self.tag.len() { State::Between } else { State::DollarQuoted { matched } }
-    }
 }
 
 impl Iterator for Splitter {
@@ -175,10 +95,6 @@ pub fn split(script: &str) -> Result<Vec<String>> {
     splitter.push(script.as_bytes());
     splitter.finish();
     splitter.collect()
-}
-
-pub(crate) fn is_word_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || byte == b'_' || !byte.is_ascii()
 }
 
 #[cfg(test)]

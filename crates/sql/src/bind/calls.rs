@@ -1,0 +1,207 @@
+//! Function calls.
+
+use pcube_model::{DataType, End, Error, ErrorCode, Expr, Result};
+use sqlparser::ast::{
+    self, DuplicateTreatment, FunctionArg, FunctionArgExpr, FunctionArguments, TrimWhereField,
+};
+
+use super::{Binder, aggregates, unsupported_expression};
+use crate::{
+    errors::{mismatch, syntax, unsupported, unsupported_but},
+    limits::{MAX_ITEMS, at_most},
+    names,
+};
+
+/// The functions that are neither aggregates nor [`Expr::call`]'s.
+const OWN_FUNCTIONS: [&str; 5] = ["grouping", "now", "if", "lower_bound", "upper_bound"];
+
+/// A call as written, with only the clauses that pcube knows.
+pub(crate) struct Call<'w> {
+    /// In lower case.
+    pub name: String,
+    pub arguments: Vec<&'w ast::Expr>,
+    /// The arguments are `*`.
+    pub star: bool,
+    pub distinct: bool,
+    pub within_group: &'w [ast::OrderByExpr],
+    pub filter: Option<&'w ast::Expr>,
+}
+
+impl<'w> Call<'w> {
+    pub(crate) fn new(function: &'w ast::Function) -> Result<Self> {
+        let ast::Function {
+            name,
+            uses_odbc_syntax: false,
+            parameters: FunctionArguments::None,
+            args: FunctionArguments::List(list),
+            within_group,
+            filter,
+            null_treatment: None,
+            over: None,
+        } = function
+        else {
+            return Err(match function.over {
+                Some(_) => unsupported_but("a window function (OVER)", "use GROUP BY"),
+                None => unsupported(format!("the call {function}")),
+            });
+        };
+        if let Some(clause) = list.clauses.first() {
+            return Err(unsupported(format!("{clause} among a function's arguments")));
+        }
+        at_most(MAX_ITEMS, list.args.len(), "arguments")?;
+        let star = matches!(list.args[..], [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)]);
+        let argument = |argument: &'w FunctionArg| match argument {
+            FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => Ok(expr),
+            _ => Err(unsupported(format!("the argument {argument}"))),
+        };
+        Ok(Self {
+            name: function_name(name)?,
+            arguments: list.args.iter().skip(star.into()).map(argument).collect::<Result<_>>()?,
+            star,
+            distinct: list.duplicate_treatment == Some(DuplicateTreatment::Distinct),
+            within_group,
+            filter: filter.as_deref(),
+        })
+    }
+
+    /// The arguments, of which there must be `N`.
+    pub(super) fn exactly<const N: usize>(&self) -> Result<[&'w ast::Expr; N]> {
+        self.arguments[..].try_into().ok().filter(|_| !self.star).ok_or_else(|| {
+            let given = if self.star { "*".into() } else { self.arguments.len().to_string() };
+            let plural = if N == 1 { "" } else { "s" };
+            mismatch(format!("{} takes {N} argument{plural}, not {given}", self.name))
+        })
+    }
+
+    /// If this is `lower_bound(x)` or `upper_bound(x)`: which of them, and `x`.
+    pub(crate) fn as_end(&self) -> Result<Option<(End, &'w ast::Expr)>> {
+        let end = match self.name.as_str() {
+            "lower_bound" => End::Lower,
+            "upper_bound" => End::Upper,
+            _ => return Ok(None),
+        };
+        self.check_scalar()?;
+        self.exactly().map(|[operand]| Some((end, operand)))
+    }
+
+    fn check_scalar(&self) -> Result<()> {
+        let clause = match self {
+            Self { star: true, .. } => "*",
+            Self { distinct: true, .. } => "DISTINCT",
+            Self { filter: Some(_), .. } => "FILTER",
+            Self { within_group: [_, ..], .. } => "WITHIN GROUP",
+            _ => return Ok(()),
+        };
+        Err(syntax(format!("{} is not an aggregate, so it takes no {clause}", self.name)))
+    }
+}
+
+fn function_name(name: &ast::ObjectName) -> Result<String> {
+    match &name.0[..] {
+        [ast::ObjectNamePart::Identifier(name)] => Ok(name.value.to_ascii_lowercase()),
+        _ => Err(unsupported(format!("the function {name}"))),
+    }
+}
+
+fn scalar_names() -> impl Iterator<Item = &'static str> {
+    Expr::function_names().chain(OWN_FUNCTIONS)
+}
+
+fn unknown_function(name: &str) -> Error {
+    let hint = names::nearest(name, aggregates::names().chain(scalar_names()))
+        .map_or_else(String::new, |nearest| format!("; did you mean {nearest}?"));
+    Error::new(ErrorCode::Unsupported, format!("the function {name} is not supported{hint}"))
+}
+
+impl Binder<'_> {
+    pub(super) fn call(&mut self, call: &Call) -> Result<Expr> {
+        if let Some(aggregate) = self.aggregate(call)? {
+            return Ok(aggregate);
+        }
+        if !scalar_names().any(|name| name == call.name) {
+            return Err(unknown_function(&call.name));
+        }
+        call.check_scalar()?;
+        match call.name.as_str() {
+            "grouping" => self.grouping(call),
+            "now" => call.exactly().map(|[]| self.context.now()),
+            "if" => {
+                let [condition, then, otherwise] = call.exactly()?;
+                let branch = (self.condition(condition, "if")?, self.expr(then)?);
+                Expr::case(vec![branch], Some(self.expr(otherwise)?))
+            }
+            name @ ("lower_bound" | "upper_bound") => Err(unsupported_but(
+                format!("{name} inside an expression or a clause"),
+                "make it a whole column of the result, with any arithmetic inside it",
+            )),
+            name => self.scalar(name, &call.arguments),
+        }
+    }
+
+    fn scalar(&mut self, name: &str, written: &[&ast::Expr]) -> Result<Expr> {
+        let mut arguments = Vec::with_capacity(written.len());
+        for (place, argument) in written.iter().enumerate() {
+            arguments.push(self.argument(name, place, argument)?);
+        }
+        let result = Expr::call(name, arguments)?;
+        if matches!(name, "coalesce" | "ifnull" | "nullif" | "greatest" | "least") {
+            written.iter().for_each(|argument| self.context.infer(argument, result.data_type));
+        }
+        Ok(result)
+    }
+
+    fn argument(&mut self, function: &str, place: usize, written: &ast::Expr) -> Result<Expr> {
+        if let ("date_bin" | "time_bucket", 0) = (function, place)
+            && let Some(stride) = self.interval(written)?
+        {
+            return Ok(Expr::text(&stride.to_string()));
+        }
+        let argument = self.expr(written)?;
+        if self.context.stand_in(written).is_none() {
+            return Ok(argument);
+        }
+        // These must be constants that are not NULL, even while the statement is only described.
+        match (function, place) {
+            ("date_trunc" | "date_part" | "date_diff" | "datediff", 0) => Ok(Expr::text("day")),
+            ("date_bin" | "time_bucket", 0) => Ok(Expr::text("1 day")),
+            ("starts_with", 1) => Ok(Expr::text("")),
+            ("round" | "trunc" | "left" | "right", 1) | ("substring" | "substr", 1 | 2) => {
+                self.context.infer(written, DataType::Integer);
+                Expr::number("1")
+            }
+            _ => Ok(argument),
+        }
+    }
+
+    /// The calls that SQL spells with words between their arguments.
+    pub(super) fn special_call(&mut self, written: &ast::Expr) -> Result<Expr> {
+        use ast::Expr as W;
+        match written {
+            W::Extract { field, expr, .. } => {
+                let part = match field {
+                    ast::DateTimeField::Custom(name) => name.value.to_ascii_lowercase(),
+                    _ => field.to_string().to_ascii_lowercase(),
+                };
+                Expr::call("date_part", vec![Expr::text(&part), self.expr(expr)?])
+            }
+            W::Substring { expr, substring_from, substring_for, .. } => {
+                let first = W::value(ast::Value::Number("1".into(), false));
+                let start = substring_from.as_deref().unwrap_or(&first);
+                let arguments = [&**expr, start].into_iter().chain(substring_for.as_deref());
+                self.scalar("substring", &arguments.collect::<Vec<_>>())
+            }
+            W::Trim { trim_where, trim_what, expr, trim_characters } => {
+                let name = match trim_where {
+                    Some(TrimWhereField::Leading) => "ltrim",
+                    Some(TrimWhereField::Trailing) => "rtrim",
+                    Some(TrimWhereField::Both) | None => "btrim",
+                };
+                let characters =
+                    trim_what.as_deref().into_iter().chain(trim_characters.iter().flatten());
+                self.scalar(name, &[&**expr].into_iter().chain(characters).collect::<Vec<_>>())
+            }
+            W::Position { expr, r#in } => self.scalar("strpos", &[r#in, expr]),
+            _ => Err(unsupported_expression(written)),
+        }
+    }
+}
