@@ -148,3 +148,40 @@ impl<'a> Packer<'a> {
         if batch.rows() == 0 { Ok(()) } else { (self.sink)(Segment::encode(self.layout, &batch)?) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use pcube_model::{Value, Values};
+
+    use super::*;
+
+    #[test]
+    fn rows_too_many_for_one_segment_become_segments_that_do_not_overlap() {
+        let layout = Layout { types: vec![DataType::BigInt], dimensions: vec![0], leaf_rows: 64 };
+        let open =
+            |bytes: Vec<u8>| View::new(Arc::new(Segment::from_bytes("", bytes.into()).unwrap()));
+        let strided = |first: i64| {
+            let batch =
+                Batch { columns: vec![Values::Int((first..8000).step_by(2).collect()).into()] };
+            open(Segment::encode(&layout, &batch).unwrap())
+        };
+        let mut merged = Vec::new();
+        let mut keep = |bytes| {
+            merged.push(open(bytes));
+            Ok(())
+        };
+        Packer::new(&layout, None, 80_000, &mut keep).merge(&[strided(0), strided(1)]).unwrap();
+
+        assert_eq!(merged.len(), 4);
+        let mut next = 0;
+        for view in merged {
+            let span = view.envelope().unwrap().span(0);
+            assert_eq!(span.lo, Some(Value::from(next)));
+            next += view.rows() as i64;
+            assert_eq!(span.hi, Some(Value::from(next - 1)));
+        }
+        assert_eq!(next, 8000);
+    }
+}

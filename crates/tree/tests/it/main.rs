@@ -1,0 +1,9 @@
+//! Random tables and queries, held against a naive evaluator; and the segment format.
+
+#![allow(clippy::unwrap_used)]
+
+mod frames;
+mod naive;
+mod queries;
+mod segments;
+mod tables;
