@@ -1,0 +1,194 @@
+//! One number: from the way that people write it to the plain form, and from that to a value.
+
+use crate::DecimalMark;
+
+/// An integer of up to 18 digits with nothing but an optional minus sign: most numbers in most files.
+#[inline]
+pub fn small_integer(text: &str) -> Option<i64> {
+    let (negative, digits) = match text.as_bytes() {
+        [b'-', digits @ ..] => (true, digits),
+        digits => (false, digits),
+    };
+    if digits.is_empty() || digits.len() > 18 {
+        return None;
+    }
+    let mut magnitude = 0;
+    for digit in digits.iter().map(|byte| byte.wrapping_sub(b'0')) {
+        if digit > 9 {
+            return None;
+        }
+        magnitude = magnitude * 10 + i64::from(digit);
+    }
+    Some(if negative { -magnitude } else { magnitude })
+}
+
+/// NaN or an infinity.
+pub fn special(text: &str) -> Option<f64> {
+    let word = text.strip_prefix(['+', '-']).unwrap_or(text);
+    let is_special = ["nan", "inf", "infinity"].iter().any(|name| name.eq_ignore_ascii_case(word));
+    is_special.then(|| text.parse().ok()).flatten()
+}
+
+/// A number as programs write it, such as `-12.5e3`.
+#[derive(Clone, Copy, Debug)]
+pub struct Plain<'a> {
+    pub text: &'a str,
+    pub whole: &'a str,
+    pub fraction: &'a str,
+    pub exponent: Option<i32>,
+}
+
+/// Why a number is not one of a type's values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Misfit {
+    TooLarge,
+    TooPrecise,
+}
+
+impl<'a> Plain<'a> {
+    #[inline]
+    pub fn parse(text: &'a str) -> Option<Self> {
+        let (whole, rest) = split_digits(text.strip_prefix(['+', '-']).unwrap_or(text));
+        let (fraction, rest) = rest.strip_prefix('.').map_or(("", rest), split_digits);
+        let exponent = match rest {
+            "" => None,
+            _ => Some(rest.strip_prefix(['e', 'E'])?.parse::<i16>().ok()?.into()),
+        };
+        (whole.len() + fraction.len() > 0).then_some(Self { text, whole, fraction, exponent })
+    }
+
+    /// Whether it is written as codes are, such as 007.
+    pub fn has_leading_zero(self) -> bool {
+        self.whole.len() > 1 && self.whole.starts_with('0')
+    }
+
+    /// The nearest double, unless that is infinite.
+    pub fn to_double(self) -> Option<f64> {
+        self.text.parse().ok().filter(|double: &f64| double.is_finite())
+    }
+
+    /// Whether the nearest double loses no digit that matters: an integer must print as it was
+    /// written, and a fraction may have the 17 digits that doubles are printed with.
+    #[inline]
+    pub fn fits_double(self) -> bool {
+        if self.whole.len() + self.fraction.len() <= 15 || self.exponent.is_some() {
+            return true;
+        }
+        match self.fraction.trim_end_matches('0') {
+            "" => self.to_double().is_some_and(|double| double.abs().to_string() == self.whole),
+            fraction if self.whole == "0" => fraction.trim_start_matches('0').len() <= 17,
+            fraction => self.whole.len() + fraction.len() <= 17,
+        }
+    }
+
+    /// The number times ten to the `scale`. Rounding goes half away from zero.
+    pub fn scaled(self, scale: u8, round: bool) -> Result<i128, Misfit> {
+        let kept =
+            self.whole.len() as i64 + i64::from(self.exponent.unwrap_or(0)) + i64::from(scale);
+        let mut digits = self.whole.bytes().chain(self.fraction.bytes()).map(|byte| byte - b'0');
+        let mut magnitude = 0_u128;
+        for _ in 0..kept {
+            let digit = digits.next();
+            if digit.is_none() && magnitude == 0 {
+                break;
+            }
+            if magnitude >= 10_u128.pow(37) {
+                return Err(Misfit::TooLarge);
+            }
+            magnitude = magnitude * 10 + u128::from(digit.unwrap_or(0));
+        }
+        if round {
+            magnitude += u128::from(kept >= 0 && digits.next().is_some_and(|digit| digit >= 5));
+        } else if digits.any(|digit| digit != 0) {
+            return Err(Misfit::TooPrecise);
+        }
+        Ok(if self.text.starts_with('-') { -(magnitude as i128) } else { magnitude as i128 })
+    }
+}
+
+#[inline]
+fn split_digits(text: &str) -> (&str, &str) {
+    text.split_at(text.bytes().position(|byte| !byte.is_ascii_digit()).unwrap_or(text.len()))
+}
+
+const CURRENCIES: [char; 8] = ['$', '€', '£', '¥', '₹', '₩', '₽', '₺'];
+const MINUS_SIGNS: [char; 2] = ['-', '\u{2212}'];
+
+/// A number and the currency sign that stood beside it.
+pub struct Written<'a> {
+    pub plain: Plain<'a>,
+    pub currency: Option<char>,
+}
+
+/// Reads a number that may have thousands separators, a currency sign, and a minus sign before,
+/// behind or as brackets. `scratch` holds the plain form if that differs from `text`.
+#[inline]
+pub fn read<'a>(text: &'a str, mark: DecimalMark, scratch: &'a mut String) -> Option<Written<'a>> {
+    if let Some(plain) = Plain::parse(text)
+        && (mark == DecimalMark::Point || !text.contains('.'))
+    {
+        return Some(Written { plain, currency: None });
+    }
+    let (negative, currency, digits) = undress(text)?;
+    scratch.clear();
+    scratch.push(if negative { '-' } else { '+' });
+    ungroup(digits, mark, scratch)?;
+    Some(Written { plain: Plain::parse(scratch)?, currency })
+}
+
+/// Takes at most one sign and one currency from around a number.
+fn undress(text: &str) -> Option<(bool, Option<char>, &str)> {
+    let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let (mut sign, mut currency) = (bracketed.map(|_| '-'), None);
+    let mut rest = bracketed.unwrap_or(text);
+    loop {
+        let (first, last) = (rest.chars().next()?, rest.chars().next_back()?);
+        if sign.is_none() && (first == '+' || MINUS_SIGNS.contains(&first)) {
+            (sign, rest) = (Some(first), &rest[first.len_utf8()..]);
+        } else if currency.is_none() && CURRENCIES.contains(&first) {
+            (currency, rest) = (Some(first), rest[first.len_utf8()..].trim_start());
+        } else if currency.is_none() && CURRENCIES.contains(&last) {
+            (currency, rest) = (Some(last), rest[..rest.len() - last.len_utf8()].trim_end());
+        } else if sign.is_none() && MINUS_SIGNS.contains(&last) {
+            (sign, rest) = (Some(last), &rest[..rest.len() - last.len_utf8()]);
+        } else {
+            return Some((sign.is_some_and(|sign| sign != '+'), currency, rest));
+        }
+    }
+}
+
+/// Appends `text` without its thousands separators, which must be of one kind and in their places:
+/// after every three digits, or as in India's 12,34,567.
+fn ungroup(text: &str, mark: DecimalMark, plain: &mut String) -> Option<()> {
+    let (decimal, thousands) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
+    let is_separator =
+        |c| c == thousands || matches!(c, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’');
+    let end = text.find([decimal, 'e', 'E']).unwrap_or(text.len());
+    let (whole, rest) = text.split_at(end);
+    if let Some(separator) = whole.chars().find(|&c| is_separator(c)) {
+        let mut sizes = whole.split(separator).map(|group| group.chars().count());
+        let (first, last) = (sizes.next()?, sizes.next_back()?);
+        let is_western = first <= 3 && sizes.clone().all(|size| size == 3);
+        let is_indian = separator == ',' && first <= 2 && sizes.all(|size| size == 2);
+        if first == 0 || last != 3 || whole.starts_with('0') || !(is_western || is_indian) {
+            return None;
+        }
+        plain.extend(whole.split(separator).flat_map(str::chars).map(narrowed));
+    } else {
+        plain.extend(whole.chars().map(narrowed));
+    }
+    if rest.contains(thousands) {
+        return None;
+    }
+    plain.extend(rest.chars().map(|c| if c == decimal { '.' } else { narrowed(c) }));
+    Some(())
+}
+
+/// The ASCII form of a full-width digit or a typographic minus.
+fn narrowed(c: char) -> char {
+    match c {
+        '０'..='９' => char::from(b'0' + (c as u32 - '０' as u32) as u8),
+        '\u{2212}' => '-',
+        _ => c,
+    }
+}
