@@ -10,6 +10,7 @@ mod build;
 pub mod calendar;
 mod cast;
 mod column;
+mod cube;
 mod error;
 mod eval;
 mod expr;
@@ -25,6 +26,7 @@ mod wire;
 
 pub use batch::Batch;
 pub use column::{Column, Values};
+pub use cube::{Cube, Cuboid, Grain, Hierarchy, Level, MaxError};
 pub use error::{Error, ErrorCode, Result};
 pub use expr::{ArithmeticOp, CompareOp, Expr, ExprKind, Function, Pattern};
 pub use interval::Interval;

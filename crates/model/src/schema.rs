@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::DataType;
+use crate::{Cube, DataType, Hierarchy};
 
 /// The most columns that a table has.
 pub const MAX_COLUMNS: usize = 1000;
@@ -41,7 +41,7 @@ impl Schema {
 }
 
 /// What the storage needs to know of a table.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Layout {
     /// Each column's type.
     pub types: Vec<DataType>,
@@ -49,6 +49,10 @@ pub struct Layout {
     pub dimensions: Vec<usize>,
     /// The most rows in a leaf of the tree.
     pub leaf_rows: u32,
+    /// The pre-aggregates that its segments hold.
+    pub cubes: Vec<Cube>,
+    /// What the choice of those may assume of the columns.
+    pub hierarchies: Vec<Hierarchy>,
 }
 
 impl Layout {
@@ -57,4 +61,9 @@ impl Layout {
 
     /// The greatest `leaf_rows`.
     pub const MAX_LEAF_ROWS: u32 = 65_536;
+
+    /// A layout with no cubes.
+    pub fn new(types: Vec<DataType>, dimensions: Vec<usize>, leaf_rows: u32) -> Self {
+        Self { types, dimensions, leaf_rows, cubes: Vec::new(), hierarchies: Vec::new() }
+    }
 }

@@ -159,7 +159,7 @@ mod tests {
 
     #[test]
     fn rows_too_many_for_one_segment_become_segments_that_do_not_overlap() {
-        let layout = Layout { types: vec![DataType::BigInt], dimensions: vec![0], leaf_rows: 64 };
+        let layout = Layout::new(vec![DataType::BigInt], vec![0], 64);
         let open =
             |bytes: Vec<u8>| View::new(Arc::new(Segment::from_bytes("", bytes.into()).unwrap()));
         let strided = |first: i64| {

@@ -162,6 +162,7 @@ fn ordered(function: F, order: &OrderByExpr) -> Result<F> {
     };
     match (sort, function) {
         (None | Some(OrderBySort::Asc), _) => Ok(function),
+        (Some(OrderBySort::Desc), F::PercentileDisc(share)) => Ok(F::PercentileDiscDesc(share)),
         (Some(OrderBySort::Desc), F::PercentileCont(share)) => Ok(F::PercentileCont(1.0 - share)),
         _ => Err(unsupported_but(
             format!("ORDER BY {order} in this aggregate"),

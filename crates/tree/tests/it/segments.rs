@@ -14,8 +14,7 @@ use crate::tables::{Row, random_table, rows_of, view_of, view_of_bytes};
 
 /// Two dimensions of `side` values each, and a measure.
 fn grid(side: i64) -> (Layout, Vec<Row>) {
-    let layout =
-        Layout { types: vec![DataType::BigInt; 3], dimensions: vec![0, 1], leaf_rows: 256 };
+    let layout = Layout::new(vec![DataType::BigInt; 3], vec![0, 1], 256);
     let row = |at: i64| [at / side, at % side, at * 7919 % 1000].map(Value::from).to_vec();
     (layout, (0..side * side).map(row).collect())
 }

@@ -82,7 +82,7 @@ pub fn random_table(random: &mut StdRng) -> (Layout, Vec<Row>) {
     dimensions.shuffle(random);
     dimensions.truncate(random.random_range(0..6));
     let leaf_rows = *[1, 2, 9, 40, 40, 300].choose(random).unwrap();
-    (Layout { types: TYPES.to_vec(), dimensions, leaf_rows }, rows)
+    (Layout::new(TYPES.to_vec(), dimensions, leaf_rows), rows)
 }
 
 pub fn view_of_bytes(bytes: Vec<u8>) -> View {
