@@ -14,7 +14,7 @@ fn call(name: &str, arguments: &[&str]) -> Result<Expr> {
 }
 
 fn sql(expr: Result<Expr>) -> String {
-    expr.unwrap().display(&[Field::new("x", T::Integer)]).to_string()
+    expr.expect("it is well typed").display(&[Field::new("x", T::Integer)]).to_string()
 }
 
 #[test]
