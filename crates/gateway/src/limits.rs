@@ -1,0 +1,39 @@
+//! How much a client can make a gateway hold, and how long it can make it wait.
+
+use std::time::Duration;
+
+use pcube_model::{Error, ErrorCode};
+
+/// The most open connections on one port. More wait to be accepted.
+pub const CONNECTIONS: usize = 512;
+
+/// The most statements that run at once. More wait their turn.
+pub const STATEMENTS: usize = 128;
+
+/// The most uploads and `COPY` statements that run at once. More wait their turn.
+pub const UPLOADS: usize = 8;
+
+/// The largest JSON body of an HTTP request, and the largest PostgreSQL message.
+pub const REQUEST_BYTES: usize = 16 << 20;
+
+/// The largest upload or `COPY`, which is kept in a temporary file until it is loaded.
+pub const UPLOAD_BYTES: u64 = 16 << 30;
+
+/// The most statements in an HTTP batch.
+pub const BATCH_STATEMENTS: usize = 32;
+
+/// The most prepared statements, open portals or savepoints of one PostgreSQL connection.
+pub const SESSION_OBJECTS: usize = 1024;
+
+/// The most bytes of text and parameters in those prepared statements, or in those portals.
+pub const SESSION_BYTES: usize = 64 << 20;
+
+/// How long a client has to sign in, or to send a request's headers, or then its JSON body.
+pub const GREETING: Duration = Duration::from_secs(30);
+
+/// How long a client may go without sending any of an upload, or without reading any of a reply.
+pub const STALL: Duration = Duration::from_secs(60);
+
+pub(crate) fn exceeded(message: impl Into<String>) -> Error {
+    Error::new(ErrorCode::LimitExceeded, message)
+}

@@ -1,0 +1,43 @@
+//! PostgreSQL's protocol, version 3.0.
+//!
+//! `pgwire` encodes and decodes the messages. The conversation is run here, because it differs from
+//! PostgreSQL's where it matters: every statement commits by itself (see [`transaction`]), and a
+//! result may be an estimate, which a notice then says (see [`rows`]).
+
+mod cancel;
+mod catalog;
+mod command;
+mod connection;
+mod copy;
+mod extended;
+mod numeric;
+mod report;
+mod rows;
+mod startup;
+mod syntax;
+mod transaction;
+mod types;
+mod wire;
+
+use std::{io, sync::Arc};
+
+use tokio::{net::TcpListener, time::timeout};
+
+use self::{cancel::Cancellers, connection::Connection};
+use crate::{
+    backend::Backend,
+    limits,
+    listen::{self, Socket},
+};
+
+pub(crate) async fn serve(backend: Arc<Backend>, listener: TcpListener) {
+    let cancellers = Cancellers::default();
+    listen::accept(listener, |socket| converse(backend.clone(), cancellers.clone(), socket)).await;
+}
+
+async fn converse(backend: Arc<Backend>, cancellers: Cancellers, socket: Socket) -> io::Result<()> {
+    match timeout(limits::GREETING, startup::greet(&backend, &cancellers, socket)).await?? {
+        Some(client) => Connection::new(backend, client).run().await,
+        None => Ok(()),
+    }
+}
