@@ -120,9 +120,10 @@ fn each_model_is_chosen_for_the_structure_that_it_fits() {
 
 #[test]
 fn far_outliers_are_kept_whole_and_non_numbers_are_not_modelled() {
-    let grid = grid(&mut StdRng::seed_from_u64(1), &[64, 64], 1.0);
+    let random = &mut StdRng::seed_from_u64(1);
+    let grid = grid(random, &[64, 64], 1.0);
     let (mut values, weights) =
-        (Vec::from_iter((0..4096).map(|cell| f64::from(cell % 7))), vec![1.0; 4096]);
+        (Vec::from_iter((0..4096).map(|_| random.random_range(0.0..7.0))), vec![1.0; 4096]);
     let encode = |values: &[f64]| {
         Coded::encode(
             Cells { grid: &grid, values, weights: &weights },
