@@ -80,7 +80,7 @@ fn pair(names: &[&str], fields: &[Field]) -> Vec<Option<usize>> {
     pairs
 }
 
-/// The position of the field that a person means by `name`.
+/// The position of the column that a person means by `name`, whatever its case and spacing.
 pub fn find(name: &str, schema: &Schema) -> Result<usize> {
     pair(&[name], &schema.fields)[0].ok_or_else(|| {
         let hint = hint(name, &schema.fields);

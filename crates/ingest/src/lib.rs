@@ -24,6 +24,7 @@ mod text;
 mod values;
 mod wording;
 
+pub use columns::find as find_column;
 pub use export::{ExportFormat, Writer};
 pub use follow::Follow;
 pub use input::{Input, Progress};
