@@ -4,6 +4,7 @@ mod blob;
 mod unpack;
 
 use std::{
+    ffi::OsStr,
     fs::{self, File},
     io::{self, Read},
     path::{Path, PathBuf},
@@ -120,7 +121,11 @@ fn expand(pattern: &Path) -> Result<Vec<PathBuf>> {
                 .map_err(|cause| Error::invalid(format!("{text} is no file, and {cause}")))?;
             for path in matches {
                 let path = path.map_err(|cause| Error::io("read", cause.path(), cause.error()))?;
-                walk(&path, 0, &mut files)?;
+                if !path.file_name().is_some_and(is_aside)
+                    || pattern.file_name().is_some_and(is_aside)
+                {
+                    walk(&path, 0, &mut files)?;
+                }
             }
             // `**` matches a folder and also the files in it.
             files.sort();
@@ -133,8 +138,12 @@ fn expand(pattern: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-/// Lists the files under `path`, but for hidden ones, markers such as `_SUCCESS`, Excel's `~$` lock
-/// files and links to folders, which could lead to a file twice.
+/// Hidden files, markers such as `_SUCCESS`, and Excel's `~$` lock files.
+fn is_aside(name: &OsStr) -> bool {
+    name.to_string_lossy().starts_with(['.', '_', '~'])
+}
+
+/// Lists the files under `path`. Links to folders are not followed: they could lead to a file twice.
 fn walk(path: &Path, depth: usize, files: &mut Vec<PathBuf>) -> Result<()> {
     if !path.is_dir() {
         files.push(path.to_owned());
@@ -146,7 +155,7 @@ fn walk(path: &Path, depth: usize, files: &mut Vec<PathBuf>) -> Result<()> {
     let failed = |cause| Error::io("list", path, &cause);
     let entries = fs::read_dir(path).map_err(failed)?.map(|entry| Ok(entry?.file_name()));
     let mut names = entries.collect::<io::Result<Vec<_>>>().map_err(failed)?;
-    names.retain(|name| !name.to_string_lossy().starts_with(['.', '_', '~']));
+    names.retain(|name| !is_aside(name));
     names.sort();
     names.iter().try_for_each(|name| walk(&path.join(name), depth + 1, files))
 }

@@ -7,13 +7,13 @@ use parquet::{
     column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader},
     data_type::{AsBytes, DataType as Stored, Int32Type},
     errors::ParquetError,
-    file::metadata::ColumnChunkMetaData,
-    schema::types::{ColumnDescriptor, Type},
+    schema::types::{ColumnDescPtr, ColumnDescriptor, Type},
 };
 use pcube_model::{Column, DataType, Error, Result, Strings, Values};
 
 use super::{
     damaged,
+    footer::Location,
     meaning::{self, Meaning},
     pages::{Budget, Pages},
 };
@@ -30,7 +30,8 @@ const STRINGS_AT_ONCE: usize = 16;
 #[derive(Clone, Copy)]
 pub struct Place<'a> {
     pub file: &'a Handle,
-    pub metadata: &'a ColumnChunkMetaData,
+    pub column: &'a ColumnDescPtr,
+    pub location: Location,
     pub rows: u64,
     pub budget: &'a Budget,
 }
@@ -53,7 +54,7 @@ enum Decoder {
 
 impl<'a> Chunk<'a> {
     pub fn open(place: Place<'a>, meaning: Meaning) -> Result<Self> {
-        let codes = match (meaning.data_type(), place.metadata.column_type()) {
+        let codes = match (meaning.data_type(), place.column.physical_type()) {
             (DataType::Text, Physical::BYTE_ARRAY) => place.codes(meaning)?,
             _ => None,
         };
@@ -118,14 +119,17 @@ impl<'a> Chunk<'a> {
 
 impl Place<'_> {
     fn pages(&self) -> Result<Pages> {
-        Pages::open(self.file, self.metadata, self.rows, self.budget)
+        Pages::open(
+            self.file,
+            self.location,
+            self.column.max_def_level() > 0,
+            self.rows,
+            self.budget,
+        )
     }
 
     fn values(&self) -> Result<Decoder> {
-        Ok(Decoder::Values(get_column_reader(
-            self.metadata.column_descr_ptr(),
-            Box::new(self.pages()?),
-        )))
+        Ok(Decoder::Values(get_column_reader(self.column.clone(), Box::new(self.pages()?))))
     }
 
     fn codes(&self, meaning: Meaning) -> Result<Option<Decoder>> {
@@ -139,7 +143,7 @@ impl Place<'_> {
             dictionary
                 .push(&text(meaning, entry.ok_or_else(|| damaged("a dictionary is cut short"))?)?);
         }
-        let column = self.metadata.column_descr();
+        let column = self.column;
         let int32 = Type::primitive_type_builder("code", Physical::INT32)
             .with_repetition(Repetition::OPTIONAL);
         let int32 = Arc::new(int32.build().map_err(unwrapped)?);

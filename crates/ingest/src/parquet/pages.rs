@@ -10,13 +10,13 @@ use parquet::{
     basic::{CompressionCodec, Encoding},
     column::page::{Page, PageMetadata, PageReader},
     errors::ParquetError,
-    file::metadata::ColumnChunkMetaData,
 };
 use pcube_model::{Error, ErrorCode, Result};
 
 use super::{
     codec::decompress,
     damaged,
+    footer::Location,
     header::{Header, Kind},
     thrift::varint,
 };
@@ -50,26 +50,25 @@ pub struct Pages {
 impl Pages {
     pub fn open(
         file: &Handle,
-        chunk: &ColumnChunkMetaData,
+        location: Location,
+        is_nullable: bool,
         rows: u64,
         budget: &Budget,
     ) -> Result<Self> {
-        if chunk.file_path().is_some() {
+        if location.is_in_other_file {
             return Err(Error::new(
                 ErrorCode::Unsupported,
                 "its data is in other files: load those",
             ));
         }
-        // Some writers give zero for a dictionary that is not there.
-        let dictionary = chunk.dictionary_page_offset().filter(|&offset| offset > 0);
-        let offsets =
-            dictionary.into_iter().chain([chunk.data_page_offset()]).filter(|&offset| offset > 0);
+        let codec =
+            CompressionCodec::VARIANTS.iter().find(|&&codec| codec as i64 == location.codec);
         Ok(Self {
             file: file.clone(),
-            offset: offsets.min().ok_or_else(|| damaged("a column has no pages"))? as u64,
-            codec: chunk.compression_codec(),
+            offset: location.first_page.ok_or_else(|| damaged("a column has no pages"))?,
+            codec: *codec.ok_or_else(|| damaged("a column has an unknown codec"))?,
             rows_left: rows,
-            is_nullable: chunk.column_descr().max_def_level() > 0,
+            is_nullable,
             next: None,
             preface: None,
             codes_only: false,

@@ -2,14 +2,14 @@
 
 use parquet::{
     basic::Repetition,
-    file::metadata::{ParquetMetaData, RowGroupMetaData},
-    schema::types::Type,
+    schema::types::{SchemaDescriptor, Type},
 };
 use pcube_model::{Batch, Column, DataType, Error, ErrorCode, Result, Schema};
 
 use super::{
     chunk::{Chunk, Place},
-    damaged, footer,
+    damaged,
+    footer::{Footer, RowGroup},
     meaning::Meaning,
     pages::Budget,
     recast::{Faults, recast},
@@ -48,14 +48,9 @@ struct FileColumn {
 
 impl ParquetPart {
     pub fn survey(blob: Blob, brief: Brief) -> Result<Self> {
-        let metadata = footer::read(&blob.open(brief.progress)?)?;
-        let mut groups =
-            metadata.row_groups().iter().map(|group| u64::try_from(group.num_rows()).ok());
-        let rows = groups
-            .try_fold(0_u64, |sum, rows| sum.checked_add(rows?))
-            .filter(|&rows| rows < 1 << 56);
-        let rows = rows.ok_or_else(|| damaged("its row count is absurd"))?;
-        let columns = shielded(|| columns(&metadata, brief.options))?;
+        let footer = Footer::read(&blob.open(brief.progress)?)?;
+        let rows = footer.groups.iter().map(|group| group.rows).sum();
+        let columns = shielded(|| columns(&footer.schema, brief.options))?;
         Ok(Self {
             blob,
             options: brief.options.clone(),
@@ -70,19 +65,20 @@ impl ParquetPart {
     /// a load of many files holds only one.
     fn for_each_group(&self, mut visit: impl FnMut(Group) -> Result<()>) -> Result<()> {
         let file = self.blob.open(&Progress::default())?;
-        let (metadata, mut first_row) = (footer::read(&file)?, 0_u64);
-        for metadata in metadata.row_groups().iter().filter(|group| group.num_rows() > 0) {
-            let rows = metadata.num_rows() as u64;
+        let (footer, mut first_row) = (Footer::read(&file)?, 0);
+        for metadata in &footer.groups {
+            let rows = metadata.rows;
             visit(Group {
                 part: self,
                 file: &file,
+                schema: &footer.schema,
                 metadata,
                 first_row,
                 rows,
                 budget: &Budget::default(),
                 chunks: Vec::new(),
             })?;
-            first_row = first_row.saturating_add(rows);
+            first_row += rows;
         }
         Ok(())
     }
@@ -111,8 +107,7 @@ impl ParquetPart {
     }
 }
 
-fn columns(metadata: &ParquetMetaData, options: &Options) -> Result<Vec<FileColumn>> {
-    let schema = metadata.file_metadata().schema_descr();
+fn columns(schema: &SchemaDescriptor, options: &Options) -> Result<Vec<FileColumn>> {
     let fields = schema.root_schema().get_fields();
     let mut leaves = vec![0; fields.len()];
     (0..schema.num_columns()).for_each(|leaf| leaves[schema.get_column_root_idx(leaf)] = leaf);
@@ -189,7 +184,8 @@ impl Part for ParquetPart {
 struct Group<'a> {
     part: &'a ParquetPart,
     file: &'a Handle,
-    metadata: &'a RowGroupMetaData,
+    schema: &'a SchemaDescriptor,
+    metadata: &'a RowGroup,
     first_row: u64,
     rows: u64,
     budget: &'a Budget,
@@ -200,7 +196,7 @@ struct Group<'a> {
 impl Group<'_> {
     /// About how much memory a row takes.
     fn row_bytes(&self) -> usize {
-        let stored = self.metadata.total_byte_size().max(0) as u64 / self.rows;
+        let stored = self.metadata.bytes / self.rows;
         (stored as usize).max(self.part.steps.len() * size_of::<i64>()).max(1)
     }
 
@@ -253,13 +249,16 @@ impl Group<'_> {
         let chunk = match &mut self.chunks[index] {
             Some(chunk) => chunk,
             none => {
-                let metadata = self
-                    .metadata
-                    .columns()
-                    .get(leaf)
-                    .ok_or_else(|| damaged("a column is missing"))?;
+                let found = self.schema.columns().get(leaf).zip(self.metadata.chunks.get(leaf));
+                let (column, &location) = found.ok_or_else(|| damaged("a column is missing"))?;
                 none.insert(Chunk::open(
-                    Place { file: self.file, metadata, rows: self.rows, budget: self.budget },
+                    Place {
+                        file: self.file,
+                        column,
+                        location,
+                        rows: self.rows,
+                        budget: self.budget,
+                    },
                     meaning,
                 )?)
             }

@@ -3,7 +3,8 @@
 /// How deeply Parquet's own structures nest, with room to spare.
 const MOST_DEPTH: usize = 24;
 
-/// Told of each integer or boolean, and with `None` of each struct's end, by the path of field ids.
+/// Told, by the path of field ids, of each integer, boolean and string's length, and with `None` of
+/// each struct's end.
 pub type Visit<'a> = &'a mut dyn FnMut(&[i16], Option<i64>);
 
 /// Walks the struct that `bytes` start with, and gives its length unless it is cut or malformed.
@@ -72,7 +73,10 @@ impl Walker<'_, '_> {
             TRUE | FALSE | BYTE => self.skip(1),
             I16..=I64 => self.integer().map(|value| (self.visit)(&self.path, Some(value))),
             DOUBLE => self.skip(8),
-            BINARY => varint(&mut self.rest).and_then(|len| self.skip(len)),
+            BINARY => {
+                let len = varint(&mut self.rest)?;
+                self.skip(len).map(|()| (self.visit)(&self.path, Some(len as i64)))
+            }
             LIST | SET => {
                 let header = *self.rest.split_off_first()?;
                 let len =

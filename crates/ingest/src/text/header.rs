@@ -24,6 +24,8 @@ pub struct Start {
     pub has_header: bool,
     /// The commonest number of fields.
     pub width: usize,
+    /// All the first rows of data have that many.
+    pub is_regular: bool,
     /// Some column holds numbers or dates, so no row of data can equal the header.
     pub is_typed: bool,
 }
@@ -41,7 +43,11 @@ pub fn find_start(rows: &[&Record], options: &Options, table: Option<&Schema>) -
         head.check_no_units(titles)?;
     }
     let is_typed = head.shapes.iter().any(|shape| shape.is_typed());
-    Ok(Start { titles, has_header, width: head.width, is_typed })
+    let is_regular = rows
+        .iter()
+        .skip(titles + usize::from(has_header))
+        .all(|row| row.len() == head.width || row.fault.is_some());
+    Ok(Start { titles, has_header, width: head.width, is_regular, is_typed })
 }
 
 struct Head<'a> {
@@ -60,8 +66,11 @@ impl<'a> Head<'a> {
         let body = &rows[rows.len() / 2..];
         let mut widths = HashMap::<usize, usize>::default();
         body.iter().for_each(|row| *widths.entry(row.len()).or_default() += 1);
-        let width =
-            widths.into_iter().max_by_key(|&(width, rows)| (rows, width)).map_or(0, |most| most.0);
+        let overall = |width| rows.iter().filter(|row| row.len() == width).count();
+        let width = widths
+            .into_iter()
+            .max_by_key(|&(width, rows)| (rows, overall(width), width))
+            .map_or(0, |most| most.0);
         let shapes = (0..width).map(|column| usual_shape(body, column)).collect();
         let span = body.iter().map(|row| row.extent()).max().unwrap_or(0).min(width);
         let fields = table.iter().flat_map(|table| &table.fields);
@@ -126,7 +135,7 @@ impl<'a> Head<'a> {
         let typed = || self.typed_columns().map(|(column, _)| Shape::of(row.cell(column)));
         let is_lone_title = self.span > 1 && row.extent() == 1;
         row.filled() * 2 >= self.span
-            && row.len() + 1 >= self.span
+            && row.len() >= self.span
             && !is_lone_title
             && typed().any(|shape| shape == Shape::Word)
             && !typed().any(Shape::is_typed)

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use pcube_model::{Error, Result};
+use pcube_model::{DataType, Error, Result};
 use regex::{CaptureLocations, Regex, RegexBuilder};
 
 use super::{Record, Records, Text, copy::unescape};
@@ -70,11 +70,8 @@ impl Log {
             Shape::Access(format) => {
                 let Some(fields) = access_fields(line, *format) else { return Ok(false) };
                 for (index, field) in fields.iter().enumerate().take(self.names.len()) {
-                    let is_number = matches!(self.names[index].as_str(), "status" | "bytes");
-                    match *field {
-                        "-" | "" => {}
-                        _ if is_number => record.set(index, Kind::Number, field)?,
-                        _ => record.set(index, Kind::String, &unescaped(field))?,
+                    if !matches!(*field, "-" | "") {
+                        record.set(index, Kind::String, &unescaped(field))?;
                     }
                 }
             }
@@ -121,6 +118,14 @@ impl Records for Log {
 
     fn names(&self) -> Option<&[String]> {
         Some(&self.names)
+    }
+
+    fn data_type(&self, column: usize) -> Option<DataType> {
+        matches!(self.shape, Shape::Access(_)).then(|| match self.names[column].as_str() {
+            "time" => DataType::Timestamp,
+            "status" | "bytes" => DataType::BigInt,
+            _ => DataType::Text,
+        })
     }
 
     fn notes(&self) -> Vec<String> {

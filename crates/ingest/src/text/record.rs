@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use pcube_model::{Error, Result};
+use pcube_model::{DataType, Error, Result};
 
 use crate::{
     limits::{self, FIELDS, ROW_BYTES},
@@ -16,6 +16,11 @@ pub trait Records {
 
     /// The columns met so far, in formats that name them without a header.
     fn names(&self) -> Option<&[String]> {
+        None
+    }
+
+    /// A column's type, in formats that prescribe it.
+    fn data_type(&self, _column: usize) -> Option<DataType> {
         None
     }
 

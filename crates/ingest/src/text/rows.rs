@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use pcube_model::{Error, Result, Schema};
+use pcube_model::{DataType, Error, Result, Schema};
 
 use super::{
     Record, Records,
@@ -155,6 +155,10 @@ impl<'a> Rows<'a> {
         self.unnamed.get(column) == Some(&true)
     }
 
+    pub fn data_type(&self, column: usize) -> Option<DataType> {
+        self.records.data_type(column)
+    }
+
     pub fn delimiter(&self) -> Option<u8> {
         self.records.delimiter()
     }
@@ -253,7 +257,7 @@ impl<'a> Rows<'a> {
         true
     }
 
-    /// A row may differ from the header only by empty fields at the end, and only as most rows do:
+    /// A row may differ from the header only by empty fields at the end, and only as all rows do:
     /// otherwise a stray delimiter may have shifted its values.
     fn check_width(&self, record: &mut Record) {
         let (len, columns) = (record.len(), self.names.len());
@@ -265,7 +269,10 @@ impl<'a> Rows<'a> {
             self.unnamed.iter().rposition(|&unnamed| !unnamed).map_or(columns, |last| last + 1);
         let is_fine = match len < columns {
             true => len >= named || self.options.pad || is_grid,
-            false => record.extent() <= columns && (len == self.start.width || is_grid),
+            false => {
+                record.extent() <= columns
+                    && (is_grid || self.start.is_regular && len == self.start.width)
+            }
         };
         if !is_fine {
             let cure = if len < columns {

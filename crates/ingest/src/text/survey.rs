@@ -1,6 +1,6 @@
 //! What is learned from rows before any is converted.
 
-use pcube_model::{Error, Result, Schema};
+use pcube_model::{DataType, Error, Result, Schema};
 
 use super::{Converter, Record, Rows};
 use crate::{
@@ -13,9 +13,15 @@ use crate::{
 #[derive(Default)]
 pub struct Survey {
     columns: Vec<Evidence>,
-    names: Vec<String>,
-    unnamed: Vec<bool>,
+    headings: Vec<Heading>,
     delimiter: Option<u8>,
+}
+
+/// What the file says of a column, apart from its values.
+struct Heading {
+    name: String,
+    is_unnamed: bool,
+    data_type: Option<DataType>,
 }
 
 impl Survey {
@@ -29,26 +35,30 @@ impl Survey {
         }
     }
 
-    /// Learns the names of the columns that `rows` have met.
+    /// Learns of the columns that `rows` have met.
     pub fn name_columns(&mut self, rows: &Rows) {
-        self.names = rows.names().to_vec();
-        self.unnamed = (0..self.names.len()).map(|column| rows.is_unnamed(column)).collect();
-        self.columns.resize_with(self.names.len(), Evidence::default);
+        let heading = |(column, name): (usize, &String)| Heading {
+            name: name.clone(),
+            is_unnamed: rows.is_unnamed(column),
+            data_type: rows.data_type(column),
+        };
+        self.headings = rows.names().iter().enumerate().map(heading).collect();
+        self.columns.resize_with(self.headings.len(), Evidence::default);
         self.delimiter = rows.delimiter();
     }
 
     pub fn offers(&self, options: &Options) -> Vec<Offer> {
         let habits = Habits::of(&self.columns, self.delimiter);
-        let offer = |((evidence, name), &unnamed): ((&Evidence, &String), &bool)| {
-            let (data_type, fits_double) = evidence.data_type(habits, options);
+        let offer = |(evidence, heading): (&Evidence, &Heading)| {
+            let (inferred, fits_double) = evidence.data_type(habits, options);
             Offer {
-                name: name.clone(),
-                data_type,
+                name: heading.name.clone(),
+                data_type: heading.data_type.or(inferred),
                 fits_double,
-                is_filler: unnamed && evidence.is_empty(),
+                is_filler: heading.is_unnamed && evidence.is_empty(),
             }
         };
-        self.columns.iter().zip(&self.names).zip(&self.unnamed).map(offer).collect()
+        self.columns.iter().zip(&self.headings).map(offer).collect()
     }
 
     /// How to fill each of the table's columns from the one that `sources` names, and notes on that.
@@ -60,18 +70,22 @@ impl Survey {
         is_new_table: bool,
     ) -> Result<(Plan, Vec<String>)> {
         let habits = Habits::of(&self.columns, self.delimiter);
+        let given: Vec<String> = options.types.iter().map(|(name, _)| folded(name)).collect();
         let (mut plan, mut notes) = (Plan::default(), Vec::new());
         for (field, &source) in schema.fields.iter().zip(sources) {
             let name = format!("column {}", quoted(&field.name));
             let mut reading = Reading::plain(field.data_type, options);
-            if let Some(evidence) = source.map(|source| &self.columns[source]) {
+            if let Some(source) = source {
+                let (evidence, heading) = (&self.columns[source], &self.headings[source]);
+                let is_inferred = is_new_table
+                    && heading.data_type.is_none()
+                    && !given.contains(&folded(&field.name));
                 reading = evidence
-                    .reading(field.data_type, habits, options)
+                    .reading(field.data_type, is_inferred, habits, options)
                     .map_err(|error| Error::new(error.code, format!("{name}: {error}")))?;
-                let is_given =
-                    options.types.iter().any(|(given, _)| folded(given) == folded(&field.name));
-                let remarks = evidence.notes(&reading, is_new_table && !is_given);
-                notes.extend(remarks.into_iter().map(|remark| format!("{name}: {remark}")));
+                let doubt = evidence.doubt(field).filter(|_| is_inferred);
+                let remarks = doubt.into_iter().chain(evidence.notes(&reading));
+                notes.extend(remarks.map(|remark| format!("{name}: {remark}")));
             }
             plan.0.push(Step { name, source, reading });
         }

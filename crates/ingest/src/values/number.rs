@@ -22,6 +22,14 @@ pub fn small_integer(text: &str) -> Option<i64> {
     Some(if negative { -magnitude } else { magnitude })
 }
 
+/// Whether it is a number and then a few letters or a sign, such as `12.5 kg` or `5%`.
+pub fn has_unit(text: &str) -> bool {
+    let unit =
+        text.trim_start_matches(|c: char| c.is_ascii_digit() || matches!(c, '.' | ',' | '-'));
+    let is_word = |unit: &str| unit.len() <= 5 && !unit.contains(|c: char| c.is_ascii_digit());
+    unit.len() < text.len() && (unit == "%" || unit.strip_prefix(' ').is_some_and(is_word))
+}
+
 /// NaN or an infinity.
 pub fn special(text: &str) -> Option<f64> {
     let word = text.strip_prefix(['+', '-']).unwrap_or(text);
@@ -184,10 +192,11 @@ fn ungroup(text: &str, mark: DecimalMark, plain: &mut String) -> Option<()> {
     Some(())
 }
 
-/// The ASCII form of a full-width digit or a typographic minus.
+/// The ASCII form of a full-width digit or point, or of a typographic minus.
 fn narrowed(c: char) -> char {
     match c {
         '０'..='９' => char::from(b'0' + (c as u32 - '０' as u32) as u8),
+        '．' => '.',
         '\u{2212}' => '-',
         _ => c,
     }

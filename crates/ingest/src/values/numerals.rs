@@ -38,7 +38,7 @@ struct Side {
 /// How much room some numbers need.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Digits {
-    whole: usize,
+    pub whole: usize,
     pub decimals: usize,
     /// There is an exponent, an infinity or a NaN.
     floating: bool,

@@ -1,5 +1,7 @@
 //! From all of a column's values to its type, and to the way that they are read.
 
+mod notes;
+
 use std::fmt;
 
 use pcube_model::{DataType, Error, Result};
@@ -17,7 +19,7 @@ use crate::{
     DateOrder,
     DecimalMark::{self, Comma, Point},
     Options,
-    wording::{counted, quoted},
+    wording::quoted,
 };
 
 /// A value that a message can point to.
@@ -101,6 +103,8 @@ pub struct Evidence {
     markers: u64,
     /// Values that the file marks as strings.
     strings: u64,
+    /// Values such as `12 kg` or `5%`.
+    with_units: u64,
     numerals: Numerals,
     times: Times,
     booleans: Booleans,
@@ -129,7 +133,14 @@ impl Evidence {
             true => self.times.add(text, line) || self.numerals.add(cell, line),
             false => self.numerals.add(cell, line) || self.times.add(text, line),
         };
-        if !is_typed && !text.is_ascii() && self.decomposed.is_none() && !is_nfc(text) {
+        if !is_typed {
+            self.add_text(text, line);
+        }
+    }
+
+    fn add_text(&mut self, text: &str, line: u64) {
+        self.with_units += u64::from(number::has_unit(text));
+        if !text.is_ascii() && self.decomposed.is_none() && !is_nfc(text) {
             self.decomposed = Some(Witness::new(line, text));
         }
     }
@@ -141,7 +152,7 @@ impl Evidence {
     /// The narrowest type that holds every value, and whether a double would keep every digit.
     pub fn data_type(&self, habits: Habits, options: &Options) -> (Option<DataType>, bool) {
         // An open question does not change the kind of type, and is asked when the reading is settled.
-        let mark = self.decimal_mark(None, habits, options).unwrap_or(Point);
+        let mark = self.decimal_mark(false, habits, options).unwrap_or(Point);
         let digits = self.numerals.digits(mark);
         let is_marked_text = self.strings == self.count;
         let data_type = if self.count == 0 {
@@ -167,6 +178,7 @@ impl Evidence {
     pub fn reading(
         &self,
         data_type: DataType,
+        is_inferred: bool,
         habits: Habits,
         options: &Options,
     ) -> Result<Reading> {
@@ -177,7 +189,8 @@ impl Evidence {
             {
                 return Err(Error::invalid(format!("{other} is not in {first} as the others are")));
             }
-            reading.mark = self.decimal_mark(Some(data_type), habits, options)?;
+            reading.mark =
+                self.decimal_mark(data_type.is_integer() && !is_inferred, habits, options)?;
         } else if matches!(data_type, DataType::Date | DataType::Timestamp) {
             reading.order = options.date_order.map_or_else(|| self.date_order(), Ok)?.into();
         }
@@ -191,9 +204,10 @@ impl Evidence {
         }
     }
 
+    /// `is_whole` says that the column is declared to hold integers.
     fn decimal_mark(
         &self,
-        data_type: Option<DataType>,
+        is_whole: bool,
         habits: Habits,
         options: &Options,
     ) -> Result<DecimalMark> {
@@ -212,7 +226,7 @@ impl Evidence {
         };
         let Some(two_ways) = two_ways else { return Ok(habits.proven.unwrap_or(Point)) };
         let has_points = numerals.digits(Comma).decimals < 3;
-        let is_whole = data_type.is_some_and(DataType::is_integer);
+
         match (habits.proven, habits.delimiter) {
             (Some(mark), _) => Ok(mark),
             // Where commas separate fields, and in JSON, they rarely separate fractions too.
@@ -238,73 +252,5 @@ impl Evidence {
                  choose with --date-order, or keep them as text with --type"
             ))),
         }
-    }
-
-    /// What a person should know of how the column is read.
-    pub fn notes(&self, reading: &Reading, is_inferred: bool) -> Vec<String> {
-        if reading.data_type == DataType::Text {
-            let accents = self.decomposed.as_ref().filter(|_| !reading.normalize).map(|text| {
-                format!("{text} has an accent apart from its letter, and differs from the joined form (--normalize joins them)")
-            });
-            return self.why_text().filter(|_| is_inferred).into_iter().chain(accents).collect();
-        }
-        let mut notes = Vec::new();
-        if self.markers > 0 {
-            notes
-                .push(format!("{} such as NA or NULL read as NULL", counted(self.markers, "word")));
-        }
-        if reading.data_type.is_numeric() {
-            notes.extend(self.number_notes(reading.mark));
-        } else {
-            notes.extend(self.time_notes(reading.order));
-        }
-        notes
-    }
-
-    fn number_notes(&self, mark: DecimalMark) -> impl Iterator<Item = String> {
-        let numerals = &self.numerals;
-        let is_guess = numerals.proof(mark).is_none() && numerals.digits(Comma).decimals >= 3;
-        let mark = match (mark, numerals.proof(Comma).or(numerals.two_ways.as_ref())) {
-            (Comma, Some(number)) => {
-                Some(format!("{number} read with a decimal comma (--decimal)"))
-            }
-            (Point, Some(number)) if is_guess => Some(format!(
-                "{number} read with a decimal point and commas between thousands (--decimal)"
-            )),
-            _ => None,
-        };
-        mark.into_iter().chain(numerals.currency.map(|sign| format!("the sign {sign} is dropped")))
-    }
-
-    fn time_notes(&self, order: Option<DateOrder>) -> impl Iterator<Item = String> {
-        let order = order.filter(|_| self.times.has_order).map(|order| match order {
-            DateOrder::DayFirst => "dates have the day first (--date-order)",
-            DateOrder::MonthFirst => "dates have the month first (--date-order)",
-            DateOrder::YearFirst => "dates have the year first (--date-order)",
-        });
-        let century = self.times.has_short_year.then_some("two-digit years run from 1969 to 2068");
-        order.into_iter().chain(century).map(str::to_owned)
-    }
-
-    /// Why a column that looks like numbers or dates is text.
-    fn why_text(&self) -> Option<String> {
-        let (numerals, times) = (&self.numerals, &self.times);
-        let (kind, misfit) = if self.count == 0 {
-            return Some("has no values, so it is TEXT (--type)".into());
-        } else if numerals.count * 2 >= self.count {
-            ("numbers", numerals.misfit.as_ref().or(numerals.other_currency.as_ref()))
-        } else if times.count * 2 >= self.count {
-            ("dates", times.misfit.as_ref())
-        } else {
-            return None;
-        };
-        Some(match misfit {
-            Some(misfit) => {
-                format!("looks like {kind}, but is TEXT because of {misfit} (--type, --null)")
-            }
-            None => {
-                format!("looks like {kind}, but is TEXT to keep them as they are written (--type)")
-            }
-        })
     }
 }

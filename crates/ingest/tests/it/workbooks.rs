@@ -1,0 +1,96 @@
+//! Excel workbooks, made here from their XML.
+
+use std::io::{Cursor, Write};
+
+use zip::{CompressionMethod, ZipWriter, write::SimpleFileOptions};
+
+use crate::support::*;
+
+fn archive(parts: &[(&str, &str)]) -> Vec<u8> {
+    let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, content) in parts {
+        let stored = SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
+        zip.start_file(*name, stored).expect("the name is new");
+        zip.write_all(content.as_bytes()).expect("memory is writable");
+    }
+    zip.finish().expect("memory is writable").into_inner()
+}
+
+/// A workbook whose sheet Sales has these cells: `'text`, `@date serial` or a number.
+fn workbook(cells: &[(&str, &str)]) -> Vec<u8> {
+    let cell = |&(at, value): &(&str, &str)| match value.split_at(1) {
+        ("'", text) => format!(r#"<c r="{at}" t="inlineStr"><is><t>{text}</t></is></c>"#),
+        ("@", serial) => format!(r#"<c r="{at}" s="1"><v>{serial}</v></c>"#),
+        _ => format!(r#"<c r="{at}"><v>{value}</v></c>"#),
+    };
+    let sheet = |cells: &[(&str, &str)]| {
+        format!(
+            "<worksheet><sheetData><row>{}</row></sheetData></worksheet>",
+            cells.iter().map(cell).collect::<String>()
+        )
+    };
+    let link = |id, kind, target| {
+        format!(
+            r#"<Relationship Id="{id}" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}" Target="{target}"/>"#
+        )
+    };
+    let links = link("a", "worksheet", "worksheets/sheet1.xml")
+        + &link("b", "worksheet", "worksheets/sheet2.xml");
+    archive(&[
+        ("[Content_Types].xml", "<Types/>"),
+        (
+            "_rels/.rels",
+            &format!(
+                "<Relationships>{}</Relationships>",
+                link("w", "officeDocument", "xl/workbook.xml")
+            ),
+        ),
+        (
+            "xl/workbook.xml",
+            r#"<workbook><sheets><sheet name="Sales" r:id="a"/><sheet name="Notes" r:id="b"/></sheets></workbook>"#,
+        ),
+        ("xl/_rels/workbook.xml.rels", &format!("<Relationships>{links}</Relationships>")),
+        (
+            "xl/styles.xml",
+            r#"<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/></cellXfs></styleSheet>"#,
+        ),
+        ("xl/worksheets/sheet1.xml", &sheet(cells)),
+        ("xl/worksheets/sheet2.xml", &sheet(&[("A1", "'note"), ("A2", "'hello")])),
+    ])
+}
+
+#[rustfmt::skip]
+const SALES: [(&str, &str); 12] = [
+    ("B1", "'Report"),
+    ("B3", "'day"), ("C3", "'at"), ("D3", "'price"), ("E3", "'zip"),
+    ("B4", "@45360"), ("C4", "@45360.75"), ("D4", "0.30000000000000004"), ("E4", "'0042"),
+    ("B6", "@45361"), ("C6", "@45361"), ("D6", "1.234"),
+];
+
+#[test]
+fn a_sheet_loads_as_it_is_shown() {
+    let table = load(workbook(&SALES), "");
+    assert_eq!(table.columns(), "day DATE, at TIMESTAMP, price DECIMAL(18,3), zip TEXT");
+    assert_eq!(
+        table.rows(),
+        "2024-03-09|2024-03-09 18:00:00|0.300|0042; 2024-03-10|2024-03-10 00:00:00|1.234|~"
+    );
+    assert!(table.notes.contains("not \"Notes\" (--sheet)"));
+    assert_eq!(load(workbook(&SALES), "sheet=notes").rows(), "hello");
+    assert_refused(workbook(&SALES), "sheet=x", &["\"Sales\", \"Notes\""]);
+}
+
+#[test]
+fn far_cells_cost_nothing() {
+    assert_eq!(load(workbook(&[("A1", "'n"), ("A1048576", "7")]), "").rows(), "7");
+    assert_refused(workbook(&[("A1", "'n"), ("ZZZZZ2", "7")]), "", &[]);
+}
+
+#[test]
+fn other_archives_and_damage_are_refused() {
+    assert_refused(archive(&[("a.csv", "n\n1\n")]), "", &["no .xlsx workbook"]);
+    let mut bytes = workbook(&SALES);
+    let digit = bytes.windows(5).position(|window| window == b"1.234").unwrap();
+    bytes[digit] = b'9';
+    assert_refused(bytes, "", &["damaged"]);
+}
