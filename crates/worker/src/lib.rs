@@ -1,1 +1,22 @@
 //! The shard state machine: staging, versions, merge-pack and query cursors.
+//!
+//! A [`Worker`] holds replicas of many shards on one log. It stages writes unseen, makes them
+//! visible in the order that the catalog decided, and answers for any recent committed state. It
+//! decides nothing itself but when to merge, and it knows nothing of tables or SQL.
+//!
+//! [`node`] is what workers share with coordinators: settings, peers and the Raft driver.
+
+mod chunks;
+mod health;
+mod merge_policy;
+pub mod node;
+mod queries;
+mod readers;
+mod shard;
+mod shards;
+mod streams;
+mod upkeep;
+mod worker;
+
+pub use chunks::{Assembly, chunks, restore_view};
+pub use worker::Worker;

@@ -1,0 +1,91 @@
+//! The entries of the catalog's log. Each may safely be repeated. New variants go last.
+
+use std::sync::Arc;
+
+use pcube_bounds::Envelope;
+use pcube_protocol::node::{Introduction, NodeId, ShardId, TxnId};
+use pcube_tree::Router;
+use serde::{Deserialize, Serialize};
+
+use super::{Definition, Finished, Key, SessionId, TableId};
+
+#[derive(Serialize, Deserialize)]
+pub enum Command {
+    /// Gives a node its id, or notes its new address. Whoever had that address is drained.
+    Join(Introduction),
+    Drain(NodeId),
+    /// Removes a drained node that holds nothing.
+    Forget(NodeId),
+    /// Gives a coordinator a new session, in place of any that it had.
+    OpenSession(NodeId),
+    CloseSession(SessionId),
+    /// A step of a write.
+    Step {
+        txn: TxnId,
+        finished: Finished,
+        action: Action,
+    },
+    /// Notes where a shard has moved.
+    Place {
+        table: TableId,
+        shard: ShardId,
+        replicas: Vec<NodeId>,
+    },
+    /// Replaces a shard's envelope, if it still has this many writes.
+    Tighten {
+        table: TableId,
+        shard: ShardId,
+        writes: u64,
+        envelope: Envelope,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Action {
+    /// Does nothing but deliver `finished`.
+    Release,
+    /// Makes a table that nobody sees, and gives its id.
+    Draft { definition: Arc<Definition>, router: Option<Arc<Router>>, shards: Vec<NewShard> },
+    /// Keeps the table's shards from splitting or merging until the write ends.
+    Hold(TableId),
+    /// Keeps other writes from committing to the table until this one ends.
+    Lock(TableId),
+    /// Ends the write: all of its effects take place, as one new version, or none does.
+    Commit { keys: Vec<(Key, u64)>, effects: Vec<(TableId, Effect)> },
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct NewShard {
+    pub first_key: u64,
+    pub replicas: Vec<NodeId>,
+}
+
+/// What a commit does to one table.
+#[derive(Serialize, Deserialize)]
+pub enum Effect {
+    /// Refuses the commit unless the table was last changed by this version.
+    Expect(u64),
+    Write(ShardWrite),
+    /// Lets a draft be seen.
+    Publish,
+    /// Puts a draft's shards in place of these neighbours, which hold the same rows and keys.
+    Reshape {
+        draft: TableId,
+        old: Vec<ShardId>,
+    },
+    /// Replaces the definition by its next revision.
+    Define(Arc<Definition>),
+    Drop,
+}
+
+/// What a write has staged on one shard.
+#[derive(Serialize, Deserialize)]
+pub struct ShardWrite {
+    pub shard: ShardId,
+    /// The index in the shard's log by which all of it is staged.
+    pub index: u64,
+    /// How many commits the shard's log is known to record.
+    pub logged: u64,
+    pub removed: Envelope,
+    pub added: Envelope,
+}

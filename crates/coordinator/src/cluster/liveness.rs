@@ -1,0 +1,118 @@
+//! What this coordinator has lately heard from each node.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use parking_lot::Mutex;
+use pcube_protocol::node::{Heartbeat, Membership, NodeId, ReplicaHealth, ShardId};
+use pcube_worker::node::Context;
+
+use crate::catalog::Shard;
+
+pub struct Liveness {
+    context: Arc<Context>,
+    started: Duration,
+    pulses: Mutex<BTreeMap<NodeId, Pulse>>,
+    /// Who last took a write for each shard, or said that it leads it.
+    leaders: Mutex<BTreeMap<ShardId, NodeId>>,
+}
+
+struct Pulse {
+    heard: Duration,
+    heartbeat: Option<Arc<Heartbeat>>,
+    /// Whether a call has failed since.
+    doubted: bool,
+}
+
+impl Liveness {
+    pub fn new(context: Arc<Context>) -> Self {
+        let started = context.host.now();
+        Self { context, started, pulses: Mutex::default(), leaders: Mutex::default() }
+    }
+
+    pub fn hear(&self, heartbeat: Arc<Heartbeat>) {
+        let (node, heard) = (heartbeat.node, self.context.host.now());
+        let mut leaders = self.leaders.lock();
+        leaders.retain(|_, leader| *leader != node);
+        let led = heartbeat.replicas.iter().filter(|(_, replica)| replica.leading.is_some());
+        leaders.extend(led.map(|(&shard, _)| (shard, node)));
+        drop(leaders);
+        self.pulses
+            .lock()
+            .insert(node, Pulse { heard, heartbeat: Some(heartbeat), doubted: false });
+    }
+
+    /// Counts a node that has just joined as heard from.
+    pub fn greet(&self, node: NodeId) {
+        let heard = self.context.host.now();
+        self.pulses.lock().entry(node).or_insert(Pulse { heard, heartbeat: None, doubted: false });
+    }
+
+    /// Puts a node last in line until its next heartbeat.
+    pub fn doubt(&self, node: NodeId) {
+        self.pulses.lock().entry(node).and_modify(|pulse| pulse.doubted = true);
+    }
+
+    pub fn note_leader(&self, shard: ShardId, node: NodeId) {
+        self.leaders.lock().insert(shard, node);
+    }
+
+    /// The time since a node was heard from, or since this one started.
+    pub fn silence(&self, node: NodeId) -> Duration {
+        if node == self.context.identity.node {
+            return Duration::ZERO;
+        }
+        let heard = self.pulses.lock().get(&node).map_or(self.started, |pulse| pulse.heard);
+        self.context.since(heard)
+    }
+
+    pub fn is_up(&self, node: NodeId) -> bool {
+        self.silence(node) < self.context.tuning.suspect_after
+    }
+
+    /// The latest heartbeat of each node that is up.
+    pub fn heartbeats(&self) -> Heartbeats {
+        let pulses = self.pulses.lock();
+        let mut heartbeats: Vec<_> = pulses.values().filter_map(|p| p.heartbeat.clone()).collect();
+        drop(pulses);
+        heartbeats.retain(|heartbeat| self.is_up(heartbeat.node));
+        Heartbeats(heartbeats)
+    }
+
+    /// The nodes that may hold a shard, the likeliest to answer first. Of those that seem well,
+    /// its leader comes first, since leaders are never behind and are spread over the workers.
+    pub fn replicas(&self, shard: &Shard) -> Vec<NodeId> {
+        let mut nodes = shard.replicas.clone();
+        if nodes == [self.context.identity.node] {
+            return nodes;
+        }
+        let leader = self.leaders.lock().get(&shard.id).copied();
+        nodes.extend(leader.filter(|leader| !shard.replicas.contains(leader)));
+        nodes.sort_by_cached_key(|&node| {
+            let is_doubted = self.pulses.lock().get(&node).is_some_and(|pulse| pulse.doubted);
+            (!self.is_up(node), is_doubted, Some(node) != leader)
+        });
+        nodes
+    }
+}
+
+pub struct Heartbeats(pub Vec<Arc<Heartbeat>>);
+
+impl Heartbeats {
+    /// A shard's leader, and its view of the group.
+    pub fn leader(&self, shard: ShardId) -> Option<(NodeId, &Membership)> {
+        let claims =
+            self.holders(shard).filter_map(|(node, it)| Some((node, it.leading.as_ref()?)));
+        claims.max_by_key(|(_, membership)| membership.term)
+    }
+
+    /// The nodes that hold a replica of a shard, and how each is.
+    pub fn holders(&self, shard: ShardId) -> impl Iterator<Item = (NodeId, &ReplicaHealth)> {
+        self.0.iter().filter_map(move |beat| Some((beat.node, beat.replicas.get(&shard)?)))
+    }
+
+    /// The bytes and segments of one replica of a shard: the leader's, if it is known.
+    pub fn size(&self, shard: ShardId) -> (u64, u64) {
+        let replica = self.holders(shard).max_by_key(|(_, replica)| replica.leading.is_some());
+        replica.map_or((0, 0), |(_, replica)| (replica.bytes, replica.segments))
+    }
+}

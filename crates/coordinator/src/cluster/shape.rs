@@ -1,0 +1,88 @@
+//! Keeping shards near their size, and their envelopes tight.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use pcube_model::{ErrorCode, Result};
+use pcube_protocol::node::ShardId;
+
+use super::liveness::Heartbeats;
+use crate::{
+    Coordinator,
+    catalog::{Command, Shard, Table},
+    write::Cut,
+};
+
+/// Each new shard takes a pass over the old one, so a huge one is split in stages.
+const MAX_PARTS: u64 = 4;
+
+/// Neighbours merge when each is this many times smaller than a shard aims to be.
+const TINY: u64 = 8;
+
+impl Coordinator {
+    pub(crate) async fn keep_shards_in_shape(self: Arc<Self>) {
+        let mut writes = BTreeMap::new();
+        loop {
+            self.host().sleep(5 * self.tuning().heartbeat).await;
+            if !self.leads() {
+                continue;
+            }
+            let catalog = self.ledger.latest();
+            for table in catalog.by_name() {
+                match self.shape(table, &writes).await {
+                    Err(error) if error.code != ErrorCode::Conflict => {
+                        tracing::warn!(table = table.name(), "cannot tend its shards: {error}");
+                    }
+                    _ => {}
+                }
+            }
+            writes = catalog.shards().map(|(_, shard)| (shard.id, shard.head.writes)).collect();
+        }
+    }
+
+    /// `writes` is how many each shard had a round ago.
+    async fn shape(self: &Arc<Self>, table: &Table, writes: &BTreeMap<ShardId, u64>) -> Result<()> {
+        for shard in &table.shards {
+            let is_idle = writes.get(&shard.id) == Some(&shard.head.writes);
+            if is_idle && shard.measured < shard.head.writes {
+                self.tighten(table, shard).await.ok();
+            }
+        }
+        let mut table = self.ledger.latest().table(table.id)?.clone();
+        while table.holds.is_empty() && self.leads() && self.resize(&table).await? {
+            table = self.ledger.latest().table(table.id)?.clone();
+        }
+        Ok(())
+    }
+
+    /// Splits one shard or merges two, if any is due, and says whether it did.
+    async fn resize(self: &Arc<Self>, table: &Table) -> Result<bool> {
+        let heartbeats = self.liveness.heartbeats();
+        let sizes: Vec<_> =
+            table.shards.iter().map(|shard| self.size(shard, &heartbeats)).collect();
+        let largest = sizes.iter().enumerate().filter_map(|(at, size)| Some(((*size)?, at))).max();
+        if let Some((size, position)) = largest.filter(|&(size, _)| size >= 2 * TINY) {
+            let parts = (size / TINY).min(MAX_PARTS) as usize;
+            return self.split(table, position, parts).await.map(|()| true);
+        }
+        let may_merge = table.shards.len() > table.definition.min_shards as usize;
+        let tiny = sizes.windows(2).position(|pair| may_merge && pair == [Some(0), Some(0)]);
+        let Some(first) = tiny else { return Ok(false) };
+        let cut =
+            Cut { router: table.router.clone(), first_keys: vec![table.shards[first].first_key] };
+        self.reshape(table, first..first + 2, cut).await.map(|()| true)
+    }
+
+    /// A shard's size, in units of which it aims to have `TINY`, unless it is out of reach.
+    fn size(&self, shard: &Shard, heartbeats: &Heartbeats) -> Option<u64> {
+        heartbeats.leader(shard.id)?;
+        let (rows, (bytes, _)) = (shard.envelope.rows(), heartbeats.size(shard.id));
+        Some((rows * TINY / self.tuning().shard_rows).max(bytes * TINY / self.tuning().shard_bytes))
+    }
+
+    /// Takes a shard's envelope afresh from its rows. Changes only ever loosen it.
+    pub(crate) async fn tighten(&self, table: &Table, shard: &Shard) -> Result<()> {
+        let (envelope, writes) = (self.measure(table, shard, None).await?, shard.head.writes);
+        let tighten = Command::Tighten { table: table.id, shard: shard.id, writes, envelope };
+        self.command(&tighten).await.map(drop)
+    }
+}

@@ -1,0 +1,135 @@
+//! Running a query: a first answer from the envelopes, then rounds of refinement on the shards.
+//!
+//! Every report describes the pinned version and replaces that shard's last, so asking a second
+//! replica can waste work but cannot count a row twice.
+
+mod round;
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use pcube_bounds::{Next, Plan, Progress, Stopped};
+use pcube_model::{Error, ErrorCode, Limits, Result, Scan};
+use pcube_protocol::{Cancel, Frame, node::NodeId};
+use pcube_sql::Select;
+use pcube_worker::node::unavailable;
+
+use crate::{
+    Coordinator,
+    catalog::{Catalog, Table},
+    reader::Reader,
+};
+
+/// Who sees the frames before the last.
+pub type Watcher<'a, 'b> = Option<&'a mut (dyn FnMut(Frame) + 'b)>;
+
+/// One query in progress.
+pub struct Query<'a> {
+    coordinator: &'a Arc<Coordinator>,
+    select: &'a Select,
+    table: &'a Table,
+    version: u64,
+    scan: Arc<Scan>,
+    limits: Limits,
+    cancel: &'a Cancel,
+    started: Duration,
+    reader: Reader,
+    /// For each shard, the replica that has its cursor.
+    serving: Vec<Option<NodeId>>,
+    /// The shards, by position, that no replica answered for, and why.
+    lost: BTreeMap<usize, Error>,
+}
+
+impl<'a> Query<'a> {
+    pub fn new(
+        coordinator: &'a Arc<Coordinator>,
+        catalog: &'a Catalog,
+        select: &'a Select,
+        limits: Limits,
+        cancel: &'a Cancel,
+        started: Duration,
+    ) -> Result<Self> {
+        let table = catalog.named(&select.table)?;
+        Ok(Self {
+            coordinator,
+            select,
+            table,
+            version: catalog.version,
+            scan: Arc::new(select.query.scan.clone()),
+            limits,
+            cancel,
+            started,
+            reader: Reader::new(coordinator),
+            serving: vec![None; table.shards.len()],
+            lost: BTreeMap::new(),
+        })
+    }
+
+    /// Runs it to its last frame.
+    pub async fn run(mut self, mut watcher: Watcher<'_, '_>) -> Result<Frame> {
+        let plan = Plan::new(self.scan.clone());
+        let first = self.table.shards.iter().map(|shard| shard.envelope.report_for(&plan));
+        let query = self.select.query.clone();
+        let mut progress = Progress::new(query, self.limits, watcher.is_some(), first.collect());
+        let stopped = loop {
+            let asks = match progress.next()? {
+                Next::Stop(stopped) => break stopped,
+                Next::Refine(asks) => asks,
+            };
+            if let Some(stopped) = self.interruption() {
+                break stopped;
+            }
+            if let Some(watcher) = &mut watcher {
+                watcher(self.frame(&mut progress, None)?);
+            }
+            self.round(&mut progress, asks).await?;
+        };
+        if !self.limits.allow_bounds() && !matches!(stopped, Stopped::Exact | Stopped::Cancelled) {
+            return Err(self.why_not_exact());
+        }
+        self.frame(&mut progress, Some(stopped))
+    }
+
+    fn time_left(&self) -> Option<Duration> {
+        let spent = || self.coordinator.context.since(self.started);
+        self.limits.deadline.map(|deadline| deadline.saturating_sub(spent()))
+    }
+
+    fn interruption(&self) -> Option<Stopped> {
+        if self.cancel.is_cancelled() {
+            return Some(Stopped::Cancelled);
+        }
+        self.time_left().is_some_and(|time| time.is_zero()).then_some(Stopped::Deadline)
+    }
+
+    fn frame(&self, progress: &mut Progress, stopped: Option<Stopped>) -> Result<Frame> {
+        let answer = progress.answer()?;
+        Ok(Frame {
+            columns: self.select.columns(),
+            stopped: stopped
+                .map(|stopped| if answer.is_exact() { Stopped::Exact } else { stopped }),
+            answer,
+            version: self.version,
+            unavailable_shards: self.lost.keys().map(|&at| self.table.shards[at].id).collect(),
+            elapsed: self.coordinator.context.since(self.started),
+            stats: progress.stats(),
+        })
+    }
+
+    fn why_not_exact(&self) -> Error {
+        const CURE: &str = "SET within, deadline or budget to get bounds instead";
+        let table = self.table.name();
+        let Some((_, cause)) = self.lost.first_key_value() else {
+            let message =
+                format!("the answer needs detail of {table:?} that was summarized; {CURE}");
+            return Error::new(ErrorCode::Summarized, message);
+        };
+        let shards: Vec<_> =
+            self.lost.keys().map(|&at| self.table.shards[at].id.to_string()).collect();
+        let noun = if shards.len() == 1 { "shard" } else { "shards" };
+        let shards = shards.join(", ");
+        unavailable(format!(
+            "no replica answers for {noun} {shards} of {table:?} ({cause}), so the exact answer is \
+             out of reach; {CURE}"
+        ))
+    }
+}

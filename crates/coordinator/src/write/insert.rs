@@ -1,0 +1,123 @@
+//! Small writes that only add rows.
+//!
+//! A table has one round of them in flight. Those that arrive meanwhile wait, and then share the
+//! next round: one segment a shard, one commit, one version.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    sync::Arc,
+};
+
+use futures::channel::oneshot;
+use parking_lot::Mutex;
+use pcube_model::{Batch, Error, ErrorCode, Result};
+
+use super::{Appender, Written, append::pad, lost_race};
+use crate::{
+    Coordinator,
+    catalog::{Key, TableId},
+};
+
+/// The inserts that wait for each table. A table is listed while a task is serving it.
+#[derive(Default)]
+pub struct Inserts(Mutex<BTreeMap<TableId, VecDeque<Insert>>>);
+
+struct Insert {
+    rows: Batch,
+    key: Option<Key>,
+    reply: oneshot::Sender<Result<Written>>,
+}
+
+impl Inserts {
+    /// Takes the next round, in which no key comes twice. An empty one retires the task.
+    fn next_round(&self, table: TableId, most_bytes: usize) -> Vec<Insert> {
+        let mut tables = self.0.lock();
+        let waiting = tables.entry(table).or_default();
+        let (mut round, mut keys, mut bytes) = (Vec::new(), BTreeSet::new(), 0);
+        while bytes < most_bytes
+            && let Some(insert) =
+                waiting.pop_front_if(|insert| insert.key.is_none_or(|key| keys.insert(key.name)))
+        {
+            bytes += insert.rows.heap_bytes();
+            round.push(insert);
+        }
+        if round.is_empty() {
+            tables.remove(&table);
+        }
+        round
+    }
+}
+
+impl Coordinator {
+    pub(crate) async fn insert(
+        self: &Arc<Self>,
+        table: TableId,
+        rows: Batch,
+        key: Option<Key>,
+    ) -> Result<Written> {
+        let (reply, written) = oneshot::channel();
+        let is_first = {
+            let mut tables = self.inserts.0.lock();
+            let is_first = !tables.contains_key(&table);
+            tables.entry(table).or_default().push_back(Insert { rows, key, reply });
+            is_first
+        };
+        if is_first {
+            self.context.spawn(self.clone().serve_inserts(table));
+        }
+        let stopped = self.context.stopped();
+        match futures::future::select(written, std::pin::pin!(stopped)).await {
+            futures::future::Either::Left((Ok(written), _)) => written,
+            _ => Err(Error::new(ErrorCode::OutcomeUnknown, "the node stopped during the write")),
+        }
+    }
+
+    async fn serve_inserts(self: Arc<Self>, table: TableId) {
+        loop {
+            let mut round = self.inserts.next_round(table, self.tuning().small_load_bytes.max(1));
+            if round.is_empty() {
+                return;
+            }
+            let mut attempt = 0;
+            let version = loop {
+                let version = self.insert_round(table, &mut round).await;
+                if !lost_race(attempt, &version) {
+                    break version;
+                }
+                attempt += 1;
+            };
+            for Insert { rows, reply, .. } in round {
+                let written =
+                    version.clone().map(|version| Written::now(rows.rows() as u64, version));
+                drop(reply.send(written));
+            }
+        }
+    }
+
+    /// Commits the round, after answering and removing those whose key has been used.
+    async fn insert_round(self: &Arc<Self>, id: TableId, round: &mut Vec<Insert>) -> Result<u64> {
+        let catalog = self.ledger.latest();
+        let earlier = |insert: &Insert| catalog.keys.earlier(insert.key).transpose();
+        for insert in round.extract_if(.., |insert| earlier(insert).is_some()) {
+            if let Some(receipt) = earlier(&insert) {
+                drop(insert.reply.send(receipt.map(Written::earlier)));
+            }
+        }
+        if round.is_empty() {
+            return Ok(catalog.version);
+        }
+        let table = catalog.table(id)?;
+        let mut rows = Batch::empty(&table.layout().types);
+        for insert in round.iter_mut() {
+            insert.rows = pad(std::mem::take(&mut insert.rows), table);
+            rows.append(&insert.rows);
+        }
+        let table = self.make_room(table, &rows, rows.rows() as u64).await?;
+        let txn = self.begin().await?;
+        let mut appender = Appender::new(&txn, &table);
+        appender.write(&rows).await?;
+        appender.finish().await?;
+        let keys = round.iter().filter_map(|insert| Some((insert.key?, insert.rows.rows() as u64)));
+        txn.commit(keys.collect(), Vec::new()).await
+    }
+}

@@ -1,0 +1,51 @@
+//! Changing tables. Everything here is built on [`Txn`]: stage on the shards, then commit once.
+
+mod append;
+mod insert;
+mod load;
+mod mutate;
+mod reshape;
+mod stage;
+mod txn;
+
+pub use append::Appender;
+pub use insert::Inserts;
+pub use load::Loading;
+pub use mutate::Mutation;
+use pcube_model::{ErrorCode, Result};
+use pcube_protocol::Changed;
+pub use reshape::Cut;
+pub use txn::{Txn, Writer};
+
+use crate::catalog::Receipt;
+
+/// How often a write starts over after losing a race, before its caller is told.
+pub const ATTEMPTS: u32 = 8;
+
+/// Whether a write that ended so should start over.
+pub fn lost_race<T>(attempt: u32, result: &Result<T>) -> bool {
+    attempt + 1 < ATTEMPTS && result.as_ref().is_err_and(|error| error.code == ErrorCode::Conflict)
+}
+
+/// What came of a write.
+#[derive(Clone, Copy)]
+pub struct Written {
+    pub receipt: Receipt,
+    /// Whether an earlier write under the same key did it.
+    pub repeated: bool,
+}
+
+impl Written {
+    pub fn now(rows: u64, version: u64) -> Self {
+        Self { receipt: Receipt { rows, version }, repeated: false }
+    }
+
+    pub fn earlier(receipt: Receipt) -> Self {
+        Self { receipt, repeated: true }
+    }
+
+    pub fn changed(self, command: &str) -> Changed {
+        let Receipt { rows, version } = self.receipt;
+        Changed { command: command.to_owned(), rows, version, repeated: self.repeated }
+    }
+}

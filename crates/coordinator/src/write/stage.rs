@@ -1,0 +1,139 @@
+//! Putting the parts of a write in its shards' logs, where nobody sees them yet.
+
+use bytes::Bytes;
+use futures::future::try_join_all;
+use pcube_bounds::Envelope;
+use pcube_model::{Expr, Result};
+use pcube_protocol::node::{Call, Part, Response, Stage};
+use pcube_worker::{chunks, node::unavailable, restore_view};
+
+use super::Txn;
+use crate::{
+    Coordinator,
+    catalog::{Shard, ShardWrite, Table, TableId},
+    coordinator::is_replica_failure,
+    ledger::RETRY,
+};
+
+/// What a write has staged on one shard.
+pub(super) struct Staged {
+    pub table: TableId,
+    pub write: ShardWrite,
+    parts: u32,
+}
+
+impl Txn {
+    /// Stages an encoded segment, less its `deletions`. Its rows must belong in `shard`.
+    pub async fn add_segment(
+        &self,
+        table: &Table,
+        shard: &Shard,
+        segment: Bytes,
+        deletions: Bytes,
+    ) -> Result<()> {
+        let added = restore_view("a new segment", segment.clone(), &deletions)?.envelope()?;
+        let position = self.next_part(table, shard, |write| write.added.add(&added));
+        for chunk in chunks(segment, deletions, self.coordinator.tuning().chunk_bytes) {
+            self.stage(table, shard, position, Part::Add(chunk)).await?;
+        }
+        Ok(())
+    }
+
+    /// Stages the removal of the rows that match, and counts them. This must come before anything
+    /// is added, and the commit must expect `table` to be unchanged.
+    pub async fn delete(&self, table: &Table, filter: Option<&Expr>) -> Result<u64> {
+        let shards = table.matching(filter).into_iter();
+        let counts = try_join_all(shards.map(|shard| self.delete_from(table, shard, filter)));
+        Ok(counts.await?.into_iter().sum())
+    }
+
+    async fn delete_from(
+        &self,
+        table: &Table,
+        shard: &Shard,
+        filter: Option<&Expr>,
+    ) -> Result<u64> {
+        let removed = match filter {
+            None => Envelope::clone(&shard.envelope),
+            Some(_) => self.coordinator.measure(table, shard, filter).await?,
+        };
+        if removed.rows() > 0 {
+            let position = self.next_part(table, shard, |write| write.removed.add(&removed));
+            self.stage(table, shard, position, Part::Delete(filter.cloned())).await?;
+        }
+        Ok(removed.rows())
+    }
+
+    fn next_part(
+        &self,
+        table: &Table,
+        shard: &Shard,
+        account: impl FnOnce(&mut ShardWrite),
+    ) -> u32 {
+        let mut staged = self.staged.lock();
+        let staged = staged.entry(shard.id).or_insert_with(|| {
+            let (removed, added) = Default::default();
+            let write = ShardWrite { shard: shard.id, index: 0, logged: 0, removed, added };
+            Staged { table: table.id, write, parts: 0 }
+        });
+        account(&mut staged.write);
+        staged.parts += 1;
+        staged.parts
+    }
+
+    /// Gets a part logged, following the shard's leader wherever it goes.
+    async fn stage(&self, table: &Table, shard: &Shard, position: u32, part: Part) -> Result<()> {
+        let coordinator = &self.coordinator;
+        let (started, liveness) = (coordinator.host().now(), &coordinator.liveness);
+        let mut failure = unavailable("it has no leader, or is too far behind with merging");
+        for attempt in 0.. {
+            let shard = coordinator.current(table, shard)?;
+            let replicas = liveness.replicas(&shard);
+            let node = replicas[attempt % replicas.len()];
+            let design = table.design().clone();
+            let stage =
+                Stage { at: shard.at(), design, txn: self.id, position, part: part.clone() };
+            match coordinator.call(node, Call::Stage(stage)).await {
+                Ok(Response::Staged(index)) => {
+                    liveness.note_leader(shard.id, node);
+                    self.staged.lock().entry(shard.id).and_modify(|Staged { write, .. }| {
+                        write.index = write.index.max(index);
+                        write.logged = write.logged.max(shard.head.writes);
+                    });
+                    return Ok(());
+                }
+                Ok(_) => {}
+                Err(error) if is_replica_failure(&error) && coordinator.local(node).is_none() => {
+                    failure = error;
+                }
+                Err(error) => return Err(error),
+            }
+            if coordinator.context.since(started) > coordinator.tuning().patience {
+                break;
+            }
+            if (attempt + 1) % replicas.len() == 0 {
+                coordinator.host().sleep(RETRY).await;
+            }
+        }
+        let (id, name) = (shard.id, table.name());
+        Err(unavailable(format!(
+            "cannot write to shard {id} of {name:?}: {failure}. Nothing was changed"
+        )))
+    }
+}
+
+impl Coordinator {
+    /// The envelope of a shard's rows that match.
+    pub(crate) async fn measure(
+        &self,
+        table: &Table,
+        shard: &Shard,
+        filter: Option<&Expr>,
+    ) -> Result<Envelope> {
+        let (design, filter) = (table.design().clone(), filter.cloned());
+        match self.call_any(shard, Call::Measure { at: shard.at(), design, filter }).await?.1 {
+            Response::Measured(envelope) => Ok(envelope),
+            other => Err(other.unexpected()),
+        }
+    }
+}

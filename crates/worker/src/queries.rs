@@ -1,0 +1,92 @@
+//! One round of a query, over all the shards that this worker serves for it.
+
+use std::sync::Arc;
+
+use pcube_bounds::{Effort, Report};
+use pcube_model::{ErrorCode, Result, Scan};
+use pcube_protocol::{
+    Cancel,
+    node::{Refine, ShardAt},
+};
+use pcube_tree::{Cursor, Search};
+
+use crate::{
+    Worker,
+    readers::Reader,
+    shard::{Piece, Shard},
+};
+
+/// Where a shard's part of the round begins.
+enum Start {
+    Resume(Box<Cursor>),
+    Open(Arc<[Piece]>),
+}
+
+type Task = (Arc<Shard>, Start, Effort);
+
+impl Worker {
+    /// Refines each shard as far as asked, or until time is up or `cancel` is set.
+    pub async fn refine(&self, round: Refine, cancel: &Cancel) -> Result<Vec<Result<Report>>> {
+        let host = self.context.host.clone();
+        let now = host.now();
+        let reader = self.readers.enter(round.reader, now)?;
+        let mut tasks = Vec::with_capacity(round.shards.len());
+        for (at, effort) in &round.shards {
+            tasks.push(self.task(&reader, at, *effort).await);
+        }
+        let (cancel, deadline) = (cancel.clone(), round.time.map(|time| now.saturating_add(time)));
+        let job = move || {
+            let interrupted = || {
+                cancel.is_cancelled()
+                    || reader.closed.is_cancelled()
+                    || deadline.is_some_and(|deadline| host.now() >= deadline)
+            };
+            Ok(run(&reader, round.scan, tasks, &interrupted))
+        };
+        self.context.host.compute(job).await
+    }
+
+    async fn task(&self, reader: &Reader, at: &ShardAt, effort: Effort) -> Result<Task> {
+        let shard = self.shards.get(at.shard)?;
+        let cursor = reader.cursors.lock().remove(&at.shard);
+        let start = match cursor {
+            Some(cursor) => Start::Resume(Box::new(cursor)),
+            None => Start::Open(shard.pieces(&at.head).await?),
+        };
+        Ok((shard, start, effort))
+    }
+}
+
+fn run(
+    reader: &Reader,
+    scan: Arc<Scan>,
+    tasks: Vec<Result<Task>>,
+    interrupted: &(dyn Fn() -> bool + Sync),
+) -> Vec<Result<Report>> {
+    let search = reader.search.lock().get_or_insert_with(|| Search::new(scan)).clone();
+    let open = |task: Result<Task>| {
+        let (shard, start, effort) = task?;
+        let cursor = match start {
+            Start::Resume(cursor) => *cursor,
+            Start::Open(pieces) => {
+                let views = pieces.iter().map(|piece| piece.view.clone()).collect();
+                Cursor::open(&search, views).inspect_err(|error| shard.note(error))?
+            }
+        };
+        Ok((shard, cursor, effort))
+    };
+    let mut opened: Vec<Result<_>> = tasks.into_iter().map(open).collect();
+    let cursors = opened.iter_mut().flatten().map(|(_, cursor, effort)| (cursor, *effort));
+    pcube_tree::refine(&mut cursors.collect::<Vec<_>>(), interrupted);
+    let report = |opened: Result<(Arc<Shard>, Cursor, Effort)>| {
+        let (shard, cursor, _) = opened?;
+        let report = cursor.report();
+        match &report {
+            Ok(_) => drop(reader.cursors.lock().insert(shard.store.shard, cursor)),
+            Err(error) if error.code == ErrorCode::Corrupt => shard.note(error),
+            Err(_) => {}
+        }
+        report
+    };
+    opened.into_iter().map(report).collect()
+}

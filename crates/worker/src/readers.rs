@@ -1,0 +1,62 @@
+//! What a worker holds for statements between their calls. All of it expires.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use parking_lot::Mutex;
+use pcube_model::{Error, ErrorCode, Result};
+use pcube_protocol::{
+    Cancel,
+    node::{ReaderId, ShardId},
+};
+use pcube_tree::{Cursor, Search};
+
+use crate::streams::Stream;
+
+const MAX_READERS: usize = 4096;
+
+/// One statement's cursors and streams. Each is taken out while it is in use.
+#[derive(Default)]
+pub struct Reader {
+    pub search: Mutex<Option<Arc<Search>>>,
+    pub cursors: Mutex<BTreeMap<ShardId, Cursor>>,
+    pub streams: Mutex<BTreeMap<ShardId, Stream>>,
+    pub closed: Cancel,
+}
+
+/// Each reader, and when it was last used.
+#[derive(Default)]
+pub struct Readers(Mutex<BTreeMap<ReaderId, (Arc<Reader>, Duration)>>);
+
+impl Readers {
+    pub fn enter(&self, id: ReaderId, now: Duration) -> Result<Arc<Reader>> {
+        let mut readers = self.0.lock();
+        if readers.len() >= MAX_READERS && !readers.contains_key(&id) {
+            let message =
+                format!("a worker is already serving {MAX_READERS} statements; try later");
+            return Err(Error::new(ErrorCode::LimitExceeded, message));
+        }
+        let (reader, used) = readers.entry(id).or_default();
+        *used = now;
+        Ok(reader.clone())
+    }
+
+    pub fn close(&self, id: ReaderId) {
+        let closed = self.0.lock().remove(&id);
+        closed.inspect(|(reader, _)| reader.closed.cancel());
+    }
+
+    /// Drops idle readers. Streams get longer, since they move at their client's pace.
+    pub fn expire(&self, now: Duration, life: Duration) {
+        self.0.lock().retain(|_, (reader, used)| {
+            if Arc::strong_count(reader) > 1 {
+                *used = now;
+            }
+            let life = if reader.streams.lock().is_empty() { life } else { 10 * life };
+            now < *used + life
+        });
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.lock().len()
+    }
+}
