@@ -61,6 +61,15 @@ impl Progress {
         stats
     }
 
+    /// The ids of the cuboids that the shards have read, each once.
+    pub fn cuboids(&self) -> Vec<u64> {
+        let mut ids: Vec<u64> =
+            self.reports.iter().flat_map(|report| &report.cuboids).copied().collect();
+        ids.sort_unstable();
+        ids.dedup();
+        ids
+    }
+
     /// The answer so far.
     pub fn answer(&mut self) -> Result<Answer> {
         let answer = self.take_answer()?;

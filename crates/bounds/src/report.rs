@@ -124,9 +124,26 @@ pub struct Report {
     pub steps: u64,
     /// What was read.
     pub stats: Stats,
+    /// The ids of the cuboids among that.
+    pub cuboids: Vec<u64>,
 }
 
 impl Report {
+    /// Adds the report on other rows of the shard.
+    pub fn merge(&mut self, mut other: Self) {
+        if self.groups.iter().next().is_some() {
+            self.groups.append(&other.groups);
+        } else {
+            self.groups = other.groups;
+        }
+        self.listed.append(&mut other.listed);
+        self.open.append(&mut other.open);
+        self.widest = self.widest.into_iter().chain(other.widest).reduce(f32::max);
+        self.steps += other.steps;
+        self.stats += other.stats;
+        self.cuboids.append(&mut other.cuboids);
+    }
+
     /// Whether more effort would change nothing.
     pub fn is_complete(&self) -> bool {
         self.widest.is_none()

@@ -140,17 +140,23 @@ mod tests {
         assert_eq!(printed(5), five);
     }
 
-    /// A group-by is dispersed if it lacks the attribute that its tree sorts by last.
     #[test]
     fn cubetree_table_3() {
-        let dispersed = |set: &Vec<String>| {
-            let lacking = |last: char| set.iter().filter(|name| !name.contains(last)).count();
-            set.concat().chars().map(lacking).min().unwrap()
+        // One tree disperses the group-bys that lack the attribute that it sorts by last.
+        let dispersed = |all: Vec<String>| all.iter().filter(|name| !name.contains('A')).count();
+        // A false allocation shares no attribute with all those before it in its set.
+        let falsely_allocated = |set: &Vec<String>| {
+            let mut shared = set[0].clone();
+            let is_false = |name: &&String| {
+                let common: String = shared.matches(|letter| name.contains(letter)).collect();
+                common.is_empty() || std::mem::replace(&mut shared, common).is_empty()
+            };
+            set.iter().filter(is_false).count()
         };
-        let table = (3..=8)
-            .map(reduced_cubetrees)
-            .map(|(all, sets)| (dispersed(&all), sets.iter().map(dispersed).sum::<usize>()));
-        let (dataless, reduced): (Vec<usize>, Vec<usize>) = table.unzip();
+        let (all, sets): (Vec<_>, Vec<_>) = (3..=8).map(reduced_cubetrees).unzip();
+        let dataless: Vec<usize> = all.into_iter().map(dispersed).collect();
+        let reduced: Vec<usize> =
+            sets.iter().map(|sets| sets.iter().map(falsely_allocated).sum()).collect();
         assert_eq!(reduced, [0, 0, 1, 1, 3, 3]);
         // The paper prints one fewer in each row; its own Table 1 has three (AB, A and B) of six.
         assert_eq!(dataless, [2, 6, 14, 30, 62, 126].map(|printed| printed + 1));

@@ -151,7 +151,7 @@ mod tests {
 
     #[test]
     fn group_bys_as_large_as_the_table_are_never_chosen() {
-        assert_eq!(choices(1e8, [1.0; 7]), ["ps", "c", "p", "s"]);
+        assert_eq!(choices(1e8, [1.0; 7]), ["ps", "c", "s", "p"]);
     }
 
     #[test]

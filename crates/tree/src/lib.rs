@@ -8,6 +8,7 @@
 //! Nothing here knows of versions, logs or the network, and the only file access is mapping one.
 
 mod build;
+mod cuboid;
 mod delete;
 mod kernels;
 mod merge;
@@ -18,6 +19,7 @@ mod segment;
 mod view;
 mod zorder;
 
+pub use cuboid::{inventory, sources};
 pub use merge::{merge, sample};
 pub use query::{Cursor, Search, refine};
 pub use router::Router;

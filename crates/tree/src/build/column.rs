@@ -1,5 +1,7 @@
 //! One column's planes, boxes and sums, as the tree is walked.
 
+use std::collections::BTreeMap;
+
 use pcube_bounds::Sums;
 use pcube_model::{Column, DataType, Value};
 
@@ -39,6 +41,8 @@ pub(super) struct ColumnWriter<'a> {
     extents: Vec<Extent>,
     figures: Vec<Figures>,
     totals: Vec<Vec<[u64; 3]>>,
+    /// If leaves may share planes: where each distinct run of them starts.
+    written: Option<BTreeMap<Vec<Plane>, u32>>,
 }
 
 impl<'a> ColumnWriter<'a> {
@@ -51,13 +55,20 @@ impl<'a> ColumnWriter<'a> {
             extents: vec![Extent::default(); nodes],
             figures: vec![Figures::default(); summed],
             totals: vec![Vec::new(); summed],
+            written: None,
         }
+    }
+
+    /// Stores equal leaves once. The coordinates of a dense run of cells repeat from leaf to leaf,
+    /// so all but the first take no space.
+    pub fn share_planes(&mut self) {
+        self.written = Some(BTreeMap::new());
     }
 
     /// Packs the next leaf.
     pub fn add_leaf(&mut self, leaf: &Column) -> ColumnStats {
         let mut codes = self.encoder.codes(&leaf.values);
-        let extent =
+        let mut extent =
             Extent { first_plane: self.planes.len() as u32, ..Extent::of(present(&codes, leaf)) };
         let mut least = Value::Null;
         let sums = self.data_type.is_numeric().then(|| {
@@ -80,6 +91,14 @@ impl<'a> ColumnWriter<'a> {
         }
         codes.iter_mut().for_each(|code| *code -= extent.lo);
         pack(&codes, width_of(extent.hi - extent.lo), &mut self.planes);
+        if let Some(written) = &mut self.written {
+            let own = extent.first_plane;
+            extent.first_plane =
+                *written.entry(self.planes[own as usize..].to_vec()).or_insert(own);
+            if extent.first_plane != own {
+                self.planes.truncate(own as usize);
+            }
+        }
         ColumnStats { extent, least, sums }
     }
 

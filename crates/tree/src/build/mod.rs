@@ -46,21 +46,42 @@ pub(crate) fn encode(layout: &Layout, batch: &Batch) -> Result<Vec<u8>> {
         return Err(Error::internal("a batch does not fit a segment of its table"));
     }
     let leaf_rows = layout.leaf_rows.clamp(1, Layout::MAX_LEAF_ROWS);
-    let mut builder = Builder::new(layout, batch, leaf_rows as usize);
+    let mut builder = Builder::new(layout, batch, leaf_rows as usize, None);
     builder.add_node(0);
-    builder.finish(leaf_rows)
+    builder.finish(layout, leaf_rows)
+}
+
+/// A segment of cells that are in the order of `keys`, and whose first columns are their `levels`.
+pub(crate) fn encode_sorted(
+    layout: &Layout,
+    cells: &Batch,
+    keys: Vec<u64>,
+    levels: usize,
+) -> Result<Vec<u8>> {
+    let leaf_rows = layout.leaf_rows.clamp(1, Layout::MAX_LEAF_ROWS);
+    let shape = Shape::sorted(keys, leaf_rows as usize);
+    let mut builder = Builder::new(layout, cells, leaf_rows as usize, Some(shape));
+    builder.columns[..levels].iter_mut().for_each(ColumnWriter::share_planes);
+    builder.add_node(0);
+    builder.finish(layout, leaf_rows)
+}
+
+/// Numbers that order as the column's values do. A NULL's is anything.
+pub(crate) fn codes(column: &Column) -> Vec<u64> {
+    Encoder::new(column).codes(&column.values)
 }
 
 impl<'a> Builder<'a> {
-    fn new(layout: &Layout, batch: &'a Batch, leaf_rows: usize) -> Self {
+    fn new(layout: &Layout, batch: &'a Batch, leaf_rows: usize, shape: Option<Shape>) -> Self {
         let encoders: Vec<_> = batch.columns.iter().map(Encoder::new).collect();
         let rank =
             |&index: &usize| Ranked::new(index, &batch.columns[index], &encoders[index], leaf_rows);
         let dimensions: Vec<_> = layout.dimensions.iter().map(rank).collect();
-        let shape = Shape::new(batch.rows(), &dimensions, leaf_rows);
+        let shape = shape.unwrap_or_else(|| Shape::new(batch.rows(), &dimensions, leaf_rows));
         let with_marginals =
             shape.nodes.iter().filter(|node| node.marginals != Node::NO_MARGINALS).count();
-        let weights = if with_marginals > 0 { choose_weights(layout, batch) } else { Vec::new() };
+        let has_marginals = with_marginals > 0 && !dimensions.is_empty();
+        let weights = if has_marginals { choose_weights(layout, batch) } else { Vec::new() };
         let records = |ranked: &Ranked| {
             vec![0; with_marginals * (2 + ranked.ranks.len().min(BUCKETS) * weights.len())]
         };
@@ -113,7 +134,7 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn finish(self, leaf_rows: u32) -> Result<Vec<u8>> {
+    fn finish(self, layout: &Layout, leaf_rows: u32) -> Result<Vec<u8>> {
         let mut file = FileWriter::default();
         let nodes = file.section(&self.shape.nodes);
         let dimension = |(ranked, records): (&Ranked, &Vec<u16>)| DimensionHeader {
@@ -123,7 +144,9 @@ impl<'a> Builder<'a> {
         };
         let dimensions = self.dimensions.iter().zip(&self.marginals).map(dimension).collect();
         let columns = self.columns.into_iter().map(|column| column.write(&mut file)).collect();
-        let header = Header { leaf_rows, nodes, columns, weights: self.weights, dimensions };
+        let cuboids = crate::cuboid::pack(layout, self.batch, &mut file)?;
+        let header =
+            Header { leaf_rows, nodes, columns, weights: self.weights, dimensions, cuboids };
         Ok(file.finish(&postcard::to_stdvec(&header).map_err(Error::internal)?))
     }
 }

@@ -21,7 +21,17 @@ pub(super) struct Shape {
 
 impl Shape {
     pub fn new(rows: usize, dimensions: &[Ranked], leaf_rows: usize) -> Self {
-        let keys = sorted_keys(rows, dimensions, leaf_rows);
+        Self::of_keys(sorted_keys(rows, dimensions, leaf_rows), leaf_rows)
+    }
+
+    /// The tree over rows that are already in the order of `keys`, whose top bits say where to cut.
+    pub fn sorted(mut keys: Vec<u64>, leaf_rows: usize) -> Self {
+        keys.iter_mut().zip(0..).for_each(|(key, row)| *key = *key >> ROW_BITS << ROW_BITS | row);
+        Self::of_keys(keys, leaf_rows)
+    }
+
+    fn of_keys(keys: Vec<u64>, leaf_rows: usize) -> Self {
+        let rows = keys.len();
         let halves = |stretch: Range<usize>| match stretch.len() > leaf_rows {
             true => split(&keys, stretch).to_vec(),
             false => vec![stretch],

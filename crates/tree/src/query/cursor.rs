@@ -3,21 +3,33 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use pcube_bounds::{Opens, Report};
+use pcube_bounds::{Effort, Opens, Report};
 use pcube_model::{Error, Result};
 
 use super::{
     Search,
     walk::{Pending, Place, Tally, Walk},
 };
-use crate::{View, read::Reader};
+use crate::{
+    View,
+    cuboid::{Route, Translation, route},
+    read::Reader,
+};
 
 /// A scan over some views, as far as it has been [refined](super::refine()).
 pub struct Cursor {
-    pub(super) shared: Arc<Shared>,
+    /// Each row is counted by just one of these.
+    pub(super) branches: Vec<Branch>,
 }
 
-/// The part of a cursor that the scan pool's threads work on.
+/// One scan over some rows, or over a cuboid's cells.
+pub(super) struct Branch {
+    pub shared: Arc<Shared>,
+    /// Set if it reads cells.
+    translation: Option<Translation>,
+}
+
+/// The part of a branch that the scan pool's threads work on.
 pub(super) struct Shared {
     pub search: Arc<Search>,
     pub readers: Vec<Reader>,
@@ -28,12 +40,64 @@ pub(super) struct Shared {
 }
 
 impl Cursor {
-    /// A cursor that has looked at nothing but the views' roots.
+    /// A cursor that has looked at nothing but the roots of the views, or of their cuboids.
     pub fn open(search: &Arc<Search>, views: Vec<View>) -> Result<Self> {
-        let reader = |view| Reader::new(view, &search.plan.tests, &search.columns);
+        let (mut branches, mut plain) = (Vec::new(), Vec::new());
+        for view in views {
+            let reader = search.reader(view)?;
+            let Some(Route { cells: (over_cells, cells, translation), boundary }) =
+                route(search, &reader)?
+            else {
+                plain.push(reader);
+                continue;
+            };
+            let shared = Shared::open(&over_cells, vec![over_cells.reader(cells)?])?;
+            branches.push(Branch { shared, translation: Some(translation) });
+            if let Some(over_rows) = boundary {
+                let shared =
+                    Shared::open(&over_rows, vec![over_rows.reader(reader.view().clone())?])?;
+                branches.push(Branch { shared, translation: None });
+            }
+        }
+        if !plain.is_empty() {
+            branches.push(Branch { shared: Shared::open(search, plain)?, translation: None });
+        }
+        Ok(Self { branches })
+    }
+
+    /// All that is known so far, or the error that ended the scan.
+    pub fn report(&self) -> Result<Report> {
+        let mut whole = Report::default();
+        for Branch { shared, translation } in &self.branches {
+            let report = shared.report()?;
+            whole.merge(match translation {
+                Some(translation) => translation.apply(report),
+                None => report,
+            });
+        }
+        Ok(whole)
+    }
+
+    /// One branch's part of the cursor's effort.
+    pub(super) fn effort_of(&self, branch: &Branch, effort: Effort) -> Effort {
+        let others =
+            self.branches.iter().filter(|other| !Arc::ptr_eq(&other.shared, &branch.shared));
+        let spent = |other: &Branch| {
+            other.shared.tallies.lock().iter().map(|tally| tally.steps).sum::<u64>()
+        };
+        Effort {
+            // Cells have no marginals, and are about as quick to scan as to bound.
+            width: if branch.translation.is_some() { 0.0 } else { effort.width },
+            steps: effort.steps.map(|steps| steps.saturating_sub(others.map(spent).sum())),
+        }
+    }
+}
+
+impl Shared {
+    fn open(search: &Arc<Search>, readers: Vec<Reader>) -> Result<Arc<Self>> {
         let shared = Shared {
             search: search.clone(),
-            readers: views.into_iter().map(reader).collect::<Result<_>>()?,
+            readers,
             tallies: Mutex::default(),
             failure: Mutex::default(),
         };
@@ -42,16 +106,15 @@ impl Cursor {
         (0..shared.readers.len() as u32)
             .try_for_each(|reader| walk.visit(Place { reader, node: 0 }))?;
         shared.tallies.lock().push(tally);
-        Ok(Self { shared: Arc::new(shared) })
+        Ok(Arc::new(shared))
     }
 
-    /// All that is known so far, or the error that ended the scan.
-    pub fn report(&self) -> Result<Report> {
-        if let Some(error) = self.shared.failure.lock().clone() {
+    fn report(&self) -> Result<Report> {
+        if let Some(error) = self.failure.lock().clone() {
             return Err(error);
         }
         let (mut report, mut opens) = (Report::default(), Opens::default());
-        for tally in self.shared.tallies.lock().iter() {
+        for tally in self.tallies.lock().iter() {
             report.groups.append(tally.groups.list());
             report.listed.extend_from_slice(tally.listed.rows());
             report.steps += tally.steps;
@@ -63,9 +126,7 @@ impl Cursor {
         }
         Ok(Report { open: opens.finish(), ..report })
     }
-}
 
-impl Shared {
     pub fn take_tally(&self) -> Tally {
         self.tallies.lock().pop().unwrap_or_else(|| Tally::new(&self.search.plan.scan))
     }

@@ -51,6 +51,11 @@ pub(crate) struct FileWriter {
 }
 
 impl FileWriter {
+    /// The bytes written so far.
+    pub fn len(&self) -> usize {
+        self.bytes.len()
+    }
+
     pub fn section<T: Pod>(&mut self, items: &[T]) -> Section {
         self.bytes.resize(self.bytes.len().next_multiple_of(ALIGNMENT), 0);
         let start = self.bytes.len() as u64;
@@ -145,6 +150,18 @@ impl File {
 
     pub fn bytes(&self) -> &Bytes {
         &self.bytes
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// A section that is a file itself, and so has checksums of its own.
+    pub fn nested(&self, section: Section) -> Result<Bytes> {
+        match section.start.checked_add(section.len).filter(|&end| end <= self.body as u64) {
+            Some(end) => Ok(self.bytes.slice(section.start as usize..end as usize)),
+            None => Err(self.corrupt("a section is too short")),
+        }
     }
 
     pub fn header(&self) -> &[u8] {

@@ -10,6 +10,7 @@ use pcube_model::DataType;
 use serde::{Deserialize, Serialize};
 
 use super::file::Section;
+use crate::cuboid::CuboidHeader;
 
 /// The most buckets that a node's marginal has for one dimension.
 pub(crate) const BUCKETS: usize = 32;
@@ -27,6 +28,7 @@ pub(crate) struct Header {
     /// What the marginals measure, in the order of their lanes.
     pub weights: Vec<Weight>,
     pub dimensions: Vec<DimensionHeader>,
+    pub cuboids: Vec<CuboidHeader>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

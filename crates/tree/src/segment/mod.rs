@@ -27,6 +27,7 @@ pub struct Segment {
     pub(crate) file: File,
     pub(crate) header: Header,
     pub(crate) nodes: Array<Node>,
+    pub(crate) cuboids: Vec<crate::cuboid::Nested>,
     columns: Vec<OnceLock<Result<Arc<StoredColumn>>>>,
     dimensions: Vec<OnceLock<Result<Arc<Dimension>>>>,
 }
@@ -76,7 +77,8 @@ impl Segment {
         }
         let columns = header.columns.iter().map(|_| OnceLock::new()).collect();
         let dimensions = header.dimensions.iter().map(|_| OnceLock::new()).collect();
-        Ok(Self { file, header, nodes, columns, dimensions })
+        let cuboids = header.cuboids.iter().map(|_| OnceLock::new()).collect();
+        Ok(Self { file, header, nodes, cuboids, columns, dimensions })
     }
 
     /// The bytes that it was read from.

@@ -22,9 +22,9 @@ use crate::{
 };
 
 #[derive(Default)]
-struct Shard {
-    views: Vec<View>,
-    envelope: Envelope,
+pub struct Shard {
+    pub views: Vec<View>,
+    pub envelope: Envelope,
 }
 
 /// Spreads the rows over shards and segments, then perhaps deletes some.
@@ -213,7 +213,7 @@ fn verify(query: &Query, frames: &[Answer], truth: &[Row]) -> Result<(), String>
 }
 
 /// Returns how many frames held an interval with two ends.
-fn check_query(
+pub fn check_query(
     query: &Query,
     shards: &[Shard],
     rows: &[Row],

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod cuboids;
 mod frames;
 mod naive;
 mod queries;
