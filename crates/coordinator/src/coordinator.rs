@@ -14,6 +14,7 @@ use crate::{
     cluster::Liveness,
     ledger::Ledger,
     running::Running,
+    usage::Usage,
     write::{Inserts, Writer},
 };
 
@@ -28,6 +29,7 @@ pub struct Coordinator {
     pub(crate) writer: Writer,
     pub(crate) inserts: Inserts,
     pub(crate) running: Running,
+    pub(crate) usage: Usage,
     /// How many coordinators the catalog must have before the first worker may join.
     pub(crate) founding_voters: usize,
 }
@@ -47,6 +49,7 @@ impl Coordinator {
             writer: Writer::default(),
             inserts: Inserts::default(),
             running: Running::default(),
+            usage: Usage::default(),
             founding_voters,
         });
         context.spawn(coordinator.clone().keep_house());
@@ -92,7 +95,7 @@ impl Coordinator {
         // A message can be lost while heartbeats get through, and only a merge may take long.
         let limit = match call {
             Call::Optimize { .. } => 360 * self.tuning().patience,
-            Call::Refine(_) => 60 * self.tuning().patience,
+            Call::Refine(_) | Call::Cubes { .. } => 60 * self.tuning().patience,
             Call::Measure { .. } | Call::Next { .. } => 6 * self.tuning().patience,
             _ => self.tuning().patience / 2,
         };

@@ -18,6 +18,7 @@ mod query;
 mod reader;
 mod running;
 mod statements;
+mod usage;
 mod write;
 
 pub use backup::{Backup, Restore};

@@ -1,58 +1,13 @@
 //! The greedy choice of Harinarayan, Rajaraman and Ullman: again and again, the group-by that
 //! saves the most work for each byte.
 
-use pcube_model::Level;
-
-use crate::{Demand, Estimate, lattice::covers};
+use crate::{Candidate, Demand, lattice::covers};
 
 /// A query that reads fewer cells than this on a shard spends its time elsewhere.
 const MIN_CELLS_READ: f64 = 2000.0;
 
 /// About what share of the rows a query still reads when a cuboid leaves it a boundary.
 const BOUNDARY_SHARE: f64 = 0.15;
-
-/// A group-by that may be stored.
-#[derive(Clone, Debug)]
-pub struct Candidate {
-    /// In the order of their columns.
-    pub levels: Vec<Level>,
-    /// Its cells, summed over the shards.
-    pub cells: Estimate,
-    /// About what they take.
-    pub bytes: f64,
-}
-
-/// What a measure's size depends on.
-#[derive(Clone, Copy, Debug)]
-pub struct Measure {
-    /// The table's column.
-    pub column: usize,
-    /// The bits that tell its values apart.
-    pub bits: f64,
-    /// Whether it holds NULLs, and so needs a count of its own.
-    pub has_nulls: bool,
-}
-
-/// About how many bytes a cuboid of so many `cells` takes, in a table of so many `rows`.
-pub fn estimate_bytes(
-    levels: &[Level],
-    cells: f64,
-    rows: f64,
-    shards: f64,
-    measures: &[Measure],
-) -> f64 {
-    // A leaf packs a column as wide as its greatest value, which is some way above the mean.
-    let count_bits = (4.0 * rows / cells.max(1.0)).log2();
-    let measure_bits = |measure: &Measure| {
-        let extremes = if levels.contains(&Level::exact(measure.column)) { 0.0 } else { 2.0 };
-        measure.bits * (1.0 + extremes) + count_bits * if measure.has_nulls { 1.5 } else { 0.5 }
-    };
-    let coordinate_bits = 8.0 + 2.0 * levels.len() as f64;
-    let bits = coordinate_bits + count_bits + measures.iter().map(measure_bits).sum::<f64>();
-    let columns = (levels.len() + 1 + 3 * measures.len()) as f64;
-    // Leaves are padded to whole blocks, and each node of the tree has a box and sums.
-    (cells * 1.05 + shards * 128.0) * bits / 8.0 + columns * (cells / 20.0 + shards * 200.0)
-}
 
 /// Picks cuboids for a table.
 #[derive(Clone, Copy, Debug)]
@@ -118,7 +73,10 @@ impl Chooser<'_> {
 
 #[cfg(test)]
 mod tests {
+    use pcube_model::Level;
+
     use super::*;
+    use crate::Estimate;
 
     /// Parts, suppliers and customers, of which only the first two are related.
     fn choices(budget: f64, weights: [f64; 7]) -> Vec<&'static str> {

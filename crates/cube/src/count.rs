@@ -23,6 +23,14 @@ pub struct Estimate {
     pub sampled: f64,
 }
 
+impl Estimate {
+    /// The estimate for `factor` times as many shards like those counted.
+    pub fn scaled(self, factor: f64) -> Self {
+        let Self { counted, uniform, sampled } = self;
+        Self { counted: counted * factor, uniform: uniform * factor, sampled: sampled * factor }
+    }
+}
+
 impl std::ops::AddAssign for Estimate {
     fn add_assign(&mut self, other: Self) {
         self.counted += other.counted;
@@ -102,6 +110,19 @@ impl Counter {
         };
         self.group_bys.iter().map(estimate).collect()
     }
+}
+
+/// The cells of a group-by over so many rows that are not there to count, going by their types.
+pub fn guess_cells(levels: &[Level], types: &[DataType], rows: f64) -> f64 {
+    const TYPICAL_DAYS: f64 = 1000.0;
+    let bins = |level: &Level| match (level.grain, types[level.column]) {
+        (Grain::Time(unit), _) => unit.number(TYPICAL_DAYS as i64 * DAY_MICROS) as f64 + 1.0,
+        (_, DataType::Date) => TYPICAL_DAYS,
+        (_, DataType::Timestamp | DataType::Double) => rows,
+        (_, DataType::Boolean) => 2.0,
+        _ => 30.0,
+    };
+    occupied(levels.iter().map(bins).product(), rows)
 }
 
 /// Feller's expected number of cells that hold a row, when rows fall into them at random.

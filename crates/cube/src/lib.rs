@@ -12,13 +12,15 @@ mod count;
 mod inventory;
 mod lattice;
 mod reads;
+mod size;
 mod sketch;
 mod workload;
 
 pub use arrange::arrange;
-pub use choose::{Candidate, Chooser, Measure, estimate_bytes};
-pub use count::{Counter, Estimate};
+pub use choose::Chooser;
+pub use count::{Counter, Estimate, guess_cells};
 pub use inventory::{Held, Inventory, Source, cuboid_id};
 pub use lattice::Lattice;
 pub use reads::{Bin, Reads};
+pub use size::{Candidate, Measure, Sizer};
 pub use workload::{Demand, Workload};

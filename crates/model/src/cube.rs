@@ -37,7 +37,7 @@ pub struct Cuboid {
 /// Some cuboids, and the space that they may take.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Cube {
-    /// Its name, which no other cube of the database has.
+    /// Its name, which no other cube of the table has.
     pub name: String,
     /// The columns that it was asked to cover.
     pub columns: Vec<usize>,

@@ -23,7 +23,7 @@ mod tables;
 mod writes;
 
 pub use context::{Catalog, Parameter};
-pub use cubes::CubeStatement;
+pub use cubes::{Budget, CreateCube, CubeStatement, Named};
 pub use limits::MAX_STATEMENT_BYTES;
 pub use plan::{Description, describe, plan};
 pub use regions::RegionStatement;

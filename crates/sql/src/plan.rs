@@ -7,6 +7,7 @@ use pcube_model::{DataType, Error, Result};
 use crate::{
     Catalog, Parameter, Statement, Transaction,
     context::{Context, Parameters},
+    cubes,
     errors::{self, syntax, unsupported, unsupported_but},
     insert,
     limits::{MAX_PARAMETERS, MAX_STATEMENT_BYTES, at_most, statement_too_long},
@@ -18,7 +19,8 @@ use crate::{
 
 const VERBS: &[&str] = &[
     "SELECT", "INSERT", "UPDATE", "DELETE", "TRUNCATE", "CREATE", "DROP", "ALTER", "OPTIMIZE",
-    "DESCRIBE", "EXPLAIN", "SHOW", "SET", "RESET", "CANCEL", "BEGIN", "COMMIT", "ROLLBACK",
+    "ADVISE", "DESCRIBE", "EXPLAIN", "SHOW", "SET", "RESET", "CANCEL", "BEGIN", "COMMIT",
+    "ROLLBACK",
 ];
 
 /// Statements of other databases, and what to do instead.
@@ -80,6 +82,11 @@ fn statement(reader: &mut Reader, context: &Context) -> Result<Statement> {
     let verb = reader.word().ok_or_else(|| reader.unexpected("a statement"))?.to_ascii_uppercase();
     reader.next_token();
     let catalog = context.catalog;
+    if key.is_none()
+        && let Some(statement) = cubes::statement(&verb, reader, catalog)?
+    {
+        return Ok(statement);
+    }
     match (verb.as_str(), key) {
         ("INSERT", _) => Err(insert::without_values(reader, context)),
         ("UPDATE", key) => writes::update(reader, context, key),
@@ -139,13 +146,15 @@ fn alter_table(reader: &mut Reader, context: &Context) -> Result<Statement> {
 
 fn unknown_object(verb: &str, reader: &Reader) -> Error {
     let Some(word) = reader.word() else { return reader.unexpected("TABLE") };
-    let hint =
-        match (word.to_ascii_uppercase().as_str(), names::nearest(word, ["TABLE"].into_iter())) {
-            ("INDEX", _) => "a table is indexed by its dimensions".into(),
-            ("OR", _) => "use DROP TABLE IF EXISTS first".into(),
-            (_, Some(nearest)) => format!("did you mean {verb} {nearest}?"),
-            _ => return unsupported(format!("{verb} {word}")),
-        };
+    let hint = match (
+        word.to_ascii_uppercase().as_str(),
+        names::nearest(word, ["TABLE", "CUBE", "HIERARCHY"].into_iter()),
+    ) {
+        ("INDEX", _) => "a table is indexed by its dimensions".into(),
+        ("OR", _) => "use DROP TABLE IF EXISTS first".into(),
+        (_, Some(nearest)) => format!("did you mean {verb} {nearest}?"),
+        _ => return unsupported(format!("{verb} {word}")),
+    };
     unsupported_but(format!("{verb} {word}"), hint)
 }
 

@@ -27,7 +27,8 @@ const DRIVER_VARIABLES: &[(&str, &[&str])] = &[
     ("timezone", &["UTC", "Etc/UTC", "GMT", "+00:00", "0"]),
 ];
 
-const LISTS: [&str; 6] = ["tables", "shards", "nodes", "queries", "cubes", "regions"];
+const LISTS: [&str; 7] =
+    ["tables", "shards", "nodes", "queries", "cubes", "hierarchies", "regions"];
 
 /// The error for a `SHOW` of something that is neither a list, an option nor a variable.
 pub fn unknown_option(name: &str) -> Error {
@@ -104,6 +105,7 @@ pub(crate) fn show(reader: &mut Reader, catalog: &dyn Catalog) -> Result<Stateme
         "nodes" => Statement::Show(Show::Nodes),
         "queries" => Statement::Show(Show::Queries),
         "cubes" => Statement::Cube(CubeStatement::Show(table()?)),
+        "hierarchies" => Statement::Cube(CubeStatement::ShowHierarchies(table()?)),
         "regions" => Statement::Region(RegionStatement::Show(table()?)),
         "columns" => match table()? {
             Some(table) => Statement::Describe { table },

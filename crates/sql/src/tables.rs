@@ -45,7 +45,7 @@ pub(crate) fn create(reader: &mut Reader, catalog: &dyn Catalog) -> Result<State
     Ok(Statement::CreateTable(CreateTable {
         dimensions: options
             .get("dimensions")
-            .map(|list| dimensions(&new_table, list))
+            .map(|list| column_list(&new_table, list, MAX_DIMENSIONS, "dimensions"))
             .transpose()?,
         shards: options.whole("shards", 1..=MAX_SHARDS)?,
         replicas: options.whole("replicas", 1..=MAX_REPLICAS)?,
@@ -90,14 +90,19 @@ fn field(name: &Ident, reader: &mut Reader) -> Result<Field> {
 }
 
 /// Reads `a, b`, in which a name needs quotes only if it holds a comma.
-fn dimensions(table: &Table, list: &str) -> Result<Vec<usize>> {
+pub(crate) fn column_list(
+    table: &Table,
+    list: &str,
+    most: usize,
+    what: &str,
+) -> Result<Vec<usize>> {
     let names = match list.contains('"') {
         true => syntax::read(list, |reader| reader.list(|reader| reader.name("a column's name")))?,
         false => {
             list.split(',').map(str::trim).filter(|name| !name.is_empty()).map(Ident::new).collect()
         }
     };
-    at_most(MAX_DIMENSIONS, names.len(), "dimensions")?;
+    at_most(most, names.len(), what)?;
     table.distinct_columns(&names)
 }
 

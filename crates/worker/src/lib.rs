@@ -7,6 +7,7 @@
 //! [`node`] is what workers share with coordinators: settings, peers and the Raft driver.
 
 mod chunks;
+mod cubes;
 mod health;
 mod merge_policy;
 pub mod node;

@@ -67,6 +67,9 @@ impl Worker {
             Call::Next { reader, shard, position } => {
                 return self.next_item(reader, shard, position).await.map(Response::Item);
             }
+            Call::Cubes { at, question } => {
+                return self.about_cubes(at, question).await.map(Response::Cubes);
+            }
             Call::Close(reader) => self.close(reader),
             Call::Optimize { at, design } => self.optimize(at, design).await?,
             Call::Reconfigure { shard, voters } => {

@@ -30,6 +30,7 @@ impl Coordinator {
                     self.gather_coordinators().await.ok();
                 }
             }
+            self.usage.keep_to(&self.ledger.latest());
             if let Err(error) = self.tidy().await {
                 tracing::debug!("housekeeping will try again: {error}");
             }

@@ -83,6 +83,7 @@ impl<'a> Query<'a> {
             }
             self.round(&mut progress, asks).await?;
         };
+        self.coordinator.usage.note(self.table.id, &self.scan, progress.cuboids());
         if !self.limits.allow_bounds() && !matches!(stopped, Stopped::Exact | Stopped::Cancelled) {
             return Err(self.why_not_exact());
         }

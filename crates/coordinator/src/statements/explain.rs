@@ -20,6 +20,7 @@ impl Execution<'_> {
         let table = self.catalog.named(&select.table)?;
         let mut steps = steps(&select.query, table);
         steps.push(("Shards", shards(&select.query.scan, table)));
+        steps.extend(self.explain_sources(table, &select.query.scan).await);
         steps.push(("Stop", stop(&self.session.limits)));
         if analyze {
             steps.extend(cost(&self.query(select)?.run(None).await?, table));

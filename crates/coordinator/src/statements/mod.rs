@@ -1,5 +1,6 @@
 //! Running SQL: one file for each family of statements.
 
+mod cubes;
 mod explain;
 mod optimize;
 mod session;
@@ -112,6 +113,7 @@ impl Execution<'_> {
             Statement::Show(show) => self.show(show).await,
             Statement::ShowSettings(names) => self.settings(&names),
             Statement::ShowVariable(name) => self.variable(&name)?,
+            Statement::Cube(statement) if !columns.is_empty() => self.show_cubes(statement).await?,
             statement => return self.change(statement).await,
         };
         let elapsed = self.coordinator.context.since(self.started);
@@ -129,6 +131,7 @@ impl Execution<'_> {
                 ("ALTER TABLE", self.add_column(&table, field, if_not_exists).await?)
             }
             Statement::Optimize { table } => ("OPTIMIZE", self.optimize(&table).await?),
+            Statement::Cube(statement) => self.change_cubes(statement).await?,
             statement => (self.change_session(statement)?, self.unchanged()),
         };
         Ok(Outcome::Changed(written.changed(command)))
@@ -155,6 +158,7 @@ fn columns(statement: &Statement) -> Option<Vec<Field>> {
         Statement::Show(what) => show::columns(what),
         Statement::ShowSettings(names) => names.iter().map(|name| text(name.name())).collect(),
         Statement::ShowVariable(name) => vec![text(name)],
+        Statement::Cube(statement) => return cubes::columns(statement),
         _ => return None,
     })
 }

@@ -8,8 +8,8 @@ use pcube_model::{Error, Expr, Result};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Design, Heartbeat, Introduction, Item, News, NodeId, Read, ReaderId, Refine, ShardAt, ShardId,
-    Stage,
+    CubeAnswer, CubeQuestion, Design, Heartbeat, Introduction, Item, News, NodeId, Read, ReaderId,
+    Refine, ShardAt, ShardId, Stage,
 };
 
 /// A call, and whom it is meant for.
@@ -66,6 +66,8 @@ pub enum Call {
     TransferLeader { shard: ShardId, to: NodeId },
     /// Asks a damaged replica to have itself rebuilt from its peers.
     Rebuild(ShardId),
+    /// Asks about a shard's cuboids.
+    Cubes { at: ShardAt, question: CubeQuestion },
 }
 
 /// The answer to a [`Call`].
@@ -92,6 +94,8 @@ pub enum Response {
     Reports(Vec<Result<Report>>),
     /// A stream's next item, unless it has ended.
     Item(Option<Item>),
+    /// What was asked about the cuboids.
+    Cubes(CubeAnswer),
 }
 
 impl Response {
