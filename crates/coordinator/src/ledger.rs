@@ -235,7 +235,7 @@ impl Machines for Machine {
 
     fn checkpoint(&mut self, group: GroupId, node: &mut Node) -> Result<()> {
         let checkpoint = Checkpoint { state: encode(&self.catalog)?, files: Vec::new() };
-        fail::fail_point!("catalog::checkpoint");
+        self.context.host.failpoint("catalog::checkpoint");
         match node.checkpoint(group, self.catalog.index, checkpoint) {
             Err(error) if error.code == ErrorCode::Conflict => Ok(()),
             taken => taken,

@@ -8,7 +8,7 @@ use pcube_protocol::node::{ShardId, Signal};
 use pcube_replica::{Checkpoint, Disk, Node};
 
 use crate::{
-    node::{Context, Machines, unavailable},
+    node::{Context, Machines, decode, unavailable},
     shard::{Shard, Store},
 };
 
@@ -51,7 +51,7 @@ impl Shards {
 }
 
 impl Machines for Arc<Shards> {
-    type Reply = ();
+    type Reply = Result<()>;
 
     fn restore(&mut self, shard: ShardId, index: u64, checkpoint: Checkpoint) -> Result<()> {
         let store = Store { shard, context: self.context.clone(), disk: self.disk.clone() };
@@ -61,10 +61,11 @@ impl Machines for Arc<Shards> {
         Ok(())
     }
 
-    fn apply(&mut self, shard: ShardId, index: u64, data: &[u8]) -> Result<()> {
-        self.get(shard)?.apply(index, data)?;
+    fn apply(&mut self, shard: ShardId, index: u64, data: &[u8]) -> Result<Result<()>> {
+        let entry = (!data.is_empty()).then(|| decode(data)).transpose()?;
+        let staged = self.get(shard)?.apply(index, entry);
         self.changed.raise();
-        Ok(())
+        Ok(staged)
     }
 
     fn checkpoint(&mut self, shard: ShardId, node: &mut Node) -> Result<()> {

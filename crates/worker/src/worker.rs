@@ -125,11 +125,11 @@ impl Worker {
             let message = "the statement's WHERE clause is too large to log; split it in several";
             return Err(Error::new(ErrorCode::LimitExceeded, message));
         }
-        fail::fail_point!("stage::before_log");
+        self.context.host.failpoint("stage::before_log");
         match self.groups.propose(stage.at.shard, entry).await {
-            Ok((index, ())) => {
-                fail::fail_point!("stage::after_log");
-                Ok(Response::Staged(index))
+            Ok((index, staged)) => {
+                self.context.host.failpoint("stage::after_log");
+                staged.map(|()| Response::Staged(index))
             }
             Err(Miss::Refused(refusal)) => Ok(redirect(refusal)),
             Err(Miss::Abandoned) => Ok(Response::Redirect(None)),

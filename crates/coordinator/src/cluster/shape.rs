@@ -48,14 +48,18 @@ impl Coordinator {
             }
         }
         let mut table = self.ledger.latest().table(table.id)?.clone();
-        while table.holds.is_empty() && self.leads() && self.resize(&table).await? {
+        while table.holds.is_empty() && self.leads() && self.resize(&table, writes).await? {
             table = self.ledger.latest().table(table.id)?.clone();
         }
         Ok(())
     }
 
     /// Splits one shard or merges two, if any is due, and says whether it did.
-    async fn resize(self: &Arc<Self>, table: &Table) -> Result<bool> {
+    async fn resize(
+        self: &Arc<Self>,
+        table: &Table,
+        known: &BTreeMap<ShardId, u64>,
+    ) -> Result<bool> {
         let heartbeats = self.liveness.heartbeats();
         let sizes: Vec<_> =
             table.shards.iter().map(|shard| self.size(shard, &heartbeats)).collect();
@@ -65,7 +69,9 @@ impl Coordinator {
             return self.split(table, position, parts).await.map(|()| true);
         }
         let may_merge = table.shards.len() > table.definition.min_shards as usize;
-        let tiny = sizes.windows(2).position(|pair| may_merge && pair == [Some(0), Some(0)]);
+        // A new shard may be empty only because the rows that it was cut for are on their way.
+        let is_tiny = |at: usize| sizes[at] == Some(0) && known.contains_key(&table.shards[at].id);
+        let tiny = (0..sizes.len() - 1).find(|&at| may_merge && is_tiny(at) && is_tiny(at + 1));
         let Some(first) = tiny else { return Ok(false) };
         let cut =
             Cut { router: table.router.clone(), first_keys: vec![table.shards[first].first_key] };

@@ -2,8 +2,13 @@
 
 use std::{
     cell::Cell,
+    env,
     pin::pin,
-    sync::Arc,
+    process,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
     task::{Context, Poll, Wake, Waker},
     time::{Duration, Instant, SystemTime},
 };
@@ -21,6 +26,8 @@ const MAX_JOB_THREADS: usize = 64;
 /// Expressions are evaluated by recursion.
 const STACK_BYTES: usize = 8 << 20;
 
+const FAILPOINT_STATUS: i32 = 86;
+
 thread_local! {
     static IS_CALLER: Cell<bool> = const { Cell::new(false) };
 }
@@ -33,6 +40,16 @@ pub struct Threads {
 struct System {
     runtime: Handle,
     started: Instant,
+    /// The step at which to crash, and how many more times it must be reached.
+    failpoint: Option<(String, AtomicU64)>,
+}
+
+/// Reads `PCUBE_FAILPOINT=step[:times]`, with which crash tests stop a process dead.
+fn failpoint() -> Option<(String, AtomicU64)> {
+    let setting = env::var("PCUBE_FAILPOINT").ok()?;
+    let counted = setting.rsplit_once(':').and_then(|(name, n)| Some((name, n.parse().ok()?)));
+    let (name, times) = counted.unwrap_or((&setting, 1));
+    Some((name.to_owned(), AtomicU64::new(times)))
 }
 
 impl Threads {
@@ -45,7 +62,8 @@ impl Threads {
             .enable_all()
             .build()
             .map_err(|cause| Error::new(ErrorCode::Io, format!("cannot start threads: {cause}")))?;
-        let host = Arc::new(System { runtime: runtime.handle().clone(), started: Instant::now() });
+        let (handle, started) = (runtime.handle().clone(), Instant::now());
+        let host = Arc::new(System { runtime: handle, started, failpoint: failpoint() });
         Ok(Self { runtime: Some(runtime), host })
     }
 
@@ -93,6 +111,13 @@ impl Host for System {
 
     fn random(&self) -> u64 {
         rand::random()
+    }
+
+    fn failpoint(&self, name: &'static str) {
+        let armed = self.failpoint.as_ref().filter(|(armed, _)| armed == name);
+        if armed.is_some_and(|(_, left)| left.fetch_sub(1, Ordering::SeqCst) == 1) {
+            process::exit(FAILPOINT_STATUS);
+        }
     }
 }
 

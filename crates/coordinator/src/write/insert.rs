@@ -5,10 +5,15 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
+    mem,
+    pin::pin,
     sync::Arc,
 };
 
-use futures::channel::oneshot;
+use futures::{
+    channel::oneshot,
+    future::{Either, select},
+};
 use parking_lot::Mutex;
 use pcube_model::{Batch, Error, ErrorCode, Result};
 
@@ -65,9 +70,8 @@ impl Coordinator {
         if is_first {
             self.context.spawn(self.clone().serve_inserts(table));
         }
-        let stopped = self.context.stopped();
-        match futures::future::select(written, std::pin::pin!(stopped)).await {
-            futures::future::Either::Left((Ok(written), _)) => written,
+        match select(written, pin!(self.context.stopped())).await {
+            Either::Left((Ok(written), _)) => written,
             _ => Err(Error::new(ErrorCode::OutcomeUnknown, "the node stopped during the write")),
         }
     }
@@ -80,7 +84,7 @@ impl Coordinator {
             }
             let mut attempt = 0;
             let version = loop {
-                let version = self.insert_round(table, &mut round).await;
+                let version = self.insert_round(table, &mut round, attempt > 1).await;
                 if !lost_race(attempt, &version) {
                     break version;
                 }
@@ -94,8 +98,14 @@ impl Coordinator {
         }
     }
 
-    /// Commits the round, after answering and removing those whose key has been used.
-    async fn insert_round(self: &Arc<Self>, id: TableId, round: &mut Vec<Insert>) -> Result<u64> {
+    /// Commits the round, after answering and removing those whose key has been used. One that
+    /// keeps losing its shards to splits `holds` them.
+    async fn insert_round(
+        self: &Arc<Self>,
+        id: TableId,
+        round: &mut Vec<Insert>,
+        holds: bool,
+    ) -> Result<u64> {
         let catalog = self.ledger.latest();
         let earlier = |insert: &Insert| catalog.keys.earlier(insert.key).transpose();
         for insert in round.extract_if(.., |insert| earlier(insert).is_some()) {
@@ -109,11 +119,12 @@ impl Coordinator {
         let table = catalog.table(id)?;
         let mut rows = Batch::empty(&table.layout().types);
         for insert in round.iter_mut() {
-            insert.rows = pad(std::mem::take(&mut insert.rows), table);
+            insert.rows = pad(mem::take(&mut insert.rows), table);
             rows.append(&insert.rows);
         }
         let table = self.make_room(table, &rows, rows.rows() as u64).await?;
         let txn = self.begin().await?;
+        let table = if holds { txn.hold(id).await? } else { table };
         let mut appender = Appender::new(&txn, &table);
         appender.write(&rows).await?;
         appender.finish().await?;

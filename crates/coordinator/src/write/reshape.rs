@@ -158,7 +158,7 @@ impl Coordinator {
                 Source::start(&mut copy, find(&locked, shard)?).await?;
             }
         }
-        fail::fail_point!("reshape::before_swap");
+        self.host().failpoint("reshape::before_swap");
         let old = old.iter().map(|shard| shard.id).collect();
         txn.commit(Vec::new(), vec![(table.id, Effect::Reshape { draft: draft.id, old })]).await?;
         tracing::info!(table = table.name(), shards = draft.shards.len(), "replaced shards");

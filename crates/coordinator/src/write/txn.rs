@@ -158,7 +158,7 @@ impl Txn {
             }
         };
         let id = self.step(Action::Draft { definition, router, shards }).await?;
-        fail::fail_point!("txn::after_draft");
+        self.coordinator.host().failpoint("txn::after_draft");
         let table = self.claimed(id, |_| true).await?;
         try_join_all(table.shards.iter().map(|shard| coordinator.create(&table, shard))).await?;
         Ok(table)
@@ -173,7 +173,7 @@ impl Txn {
     /// Keeps other writes from committing to the table, and gives it as it then is.
     pub async fn lock(&self, table: TableId) -> Result<Arc<Table>> {
         self.step(Action::Lock(table)).await?;
-        fail::fail_point!("txn::after_lock");
+        self.coordinator.host().failpoint("txn::after_lock");
         self.claimed(table, |table| table.lock == Some(self.id)).await
     }
 
@@ -186,9 +186,9 @@ impl Txn {
     ) -> Result<u64> {
         let staged = mem::take(&mut *self.staged.lock()).into_values();
         effects.extend(staged.map(|staged| (staged.table, Effect::Write(staged.write))));
-        fail::fail_point!("txn::before_commit");
+        self.coordinator.host().failpoint("txn::before_commit");
         let version = self.step(Action::Commit { keys, effects }).await?;
-        fail::fail_point!("txn::after_commit");
+        self.coordinator.host().failpoint("txn::after_commit");
         self.committed.store(true, Ordering::Relaxed);
         Ok(version)
     }

@@ -39,6 +39,9 @@ pub trait Host: Send + Sync {
 
     /// 64 random bits.
     fn random(&self) -> u64;
+
+    /// Marks a step at which a test may crash the node.
+    fn failpoint(&self, _name: &'static str) {}
 }
 
 impl dyn Host {

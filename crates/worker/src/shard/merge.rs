@@ -118,7 +118,7 @@ impl Merge {
                 return Err(unavailable("the node is shutting down"));
             }
             self.outputs.push(store.keep(run, self.design.revision, segment.into(), &[])?);
-            fail::fail_point!("merge::after_write");
+            self.shard.context().host.failpoint("merge::after_write");
             Ok(())
         })
     }
@@ -152,7 +152,7 @@ impl Merge {
         state.new_files.extend(self.outputs.drain(..).filter_map(|piece| piece.file));
         outputs.extend(others);
         state.history.repack(outputs);
-        fail::fail_point!("merge::after_swap");
+        self.shard.context().host.failpoint("merge::after_swap");
         Ok(())
     }
 }

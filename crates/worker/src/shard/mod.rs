@@ -22,7 +22,7 @@ pub use saved::blank;
 pub use state::{Staged, State};
 use tokio::sync::Mutex as Turn;
 
-use crate::node::{Context, decode, unavailable};
+use crate::node::{Context, unavailable};
 
 pub struct Shard {
     pub store: Store,
@@ -58,26 +58,18 @@ impl Shard {
         &self.store.context
     }
 
-    /// Applies a log entry. Only a failing disk is an error; any other failure damages the replica.
-    pub fn apply(&self, index: u64, data: &[u8]) -> Result<()> {
-        let entry: Option<Stage> = (!data.is_empty()).then(|| decode(data)).transpose()?;
+    /// Applies a log entry, and says whether its writer may go on.
+    pub fn apply(&self, index: u64, entry: Option<Stage>) -> Result<()> {
         let mut state = self.state();
         state.applied = index;
-        let staged = match entry {
-            Some(entry) if state.damage.is_none() => state.stage(&self.store, entry),
-            _ => Ok(()),
-        };
-        if let Err(error) = &staged
-            && error.code == ErrorCode::Io
-        {
-            // Without this entry, the state must never be checkpointed or read at this index.
-            state.applied = index - 1;
-            return staged;
-        }
-        state.damage = state.damage.take().or(staged.err());
+        let staged = state.check().and_then(|()| match entry {
+            Some(entry) => state.stage(&self.store, entry),
+            None => Ok(Ok(())),
+        });
+        state.damage = staged.clone().err();
         drop(state);
         self.advanced.raise();
-        Ok(())
+        staged?
     }
 
     /// Replaces the log so far by a checkpoint, and frees the files that it does not name.
@@ -89,7 +81,7 @@ impl Shard {
         let (index, checkpoint) = (state.applied, saved::save(&state)?);
         let mut unused = state.new_files.clone();
         checkpoint.files.iter().for_each(|name| _ = unused.remove(name.as_str()));
-        fail::fail_point!("shard::checkpoint");
+        self.context().host.failpoint("shard::checkpoint");
         match node.checkpoint(self.store.shard, index, checkpoint) {
             // A snapshot has overtaken this replica, which is about to be retired.
             Err(error) if error.code == ErrorCode::Conflict => return Ok(()),

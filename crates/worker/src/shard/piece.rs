@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use pcube_model::{Expr, Result};
+use pcube_model::{Error, ErrorCode, Expr, Result};
 use pcube_protocol::node::{Part, ShardId};
 use pcube_replica::{Disk, group_file};
 use pcube_tree::View;
@@ -96,7 +96,12 @@ impl Store {
     }
 
     pub fn open(&self, run: u64, revision: u64, name: &str, deletions: &[u8]) -> Result<Piece> {
-        let bytes = self.disk.read(name)?;
+        let bytes = self.disk.read(name).map_err(|error| match self.disk.list() {
+            Ok(names) if !names.iter().any(|listed| listed == name) => {
+                Error::new(ErrorCode::Corrupt, format!("the segment file {name} is missing"))
+            }
+            _ => error,
+        })?;
         let view = restore_view(name, bytes.clone(), deletions)?;
         Ok(Piece { run, revision, file: Some(name.into()), bytes, view })
     }

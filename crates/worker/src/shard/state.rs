@@ -73,30 +73,37 @@ impl State {
         }
     }
 
-    /// Applies a log entry.
-    pub fn stage(&mut self, store: &Store, entry: Stage) -> Result<()> {
+    /// Applies a log entry. If its segment cannot be given a file, that is kept in memory instead,
+    /// and the disk's error is returned inside.
+    pub fn stage(&mut self, store: &Store, entry: Stage) -> Result<Result<()>> {
         self.adopt(&entry.design);
         if !self.learn(&entry.at.head, store.context.host.now())? {
             return Err(Error::internal("a shard's log skips a commit"));
         }
         let staged = self.staged.entry(entry.txn).or_default();
         if staged.whole.contains_key(&entry.position) {
-            return Ok(());
+            return Ok(Ok(()));
         }
-        let change = match entry.part {
-            Part::Delete(filter) => Change::Delete(filter),
+        let (change, stored) = match entry.part {
+            Part::Delete(filter) => (Change::Delete(filter), Ok(())),
             Part::Add(chunk) => {
                 let assembly = staged.partial.entry(entry.position).or_default();
-                let Some(bytes) = assembly.push(&chunk) else { return Ok(()) };
+                let Some(bytes) = assembly.push(&chunk) else { return Ok(Ok(())) };
                 staged.partial.remove(&entry.position);
-                let piece =
-                    store.keep(self.applied, entry.design.revision, bytes, &chunk.deletions)?;
+                let (run, revision) = (self.applied, entry.design.revision);
+                let (piece, stored) =
+                    match store.keep(run, revision, bytes.clone(), &chunk.deletions) {
+                        Ok(piece) => (piece, Ok(())),
+                        Err(error) => {
+                            (store.inline(run, revision, bytes, &chunk.deletions)?, Err(error))
+                        }
+                    };
                 self.new_files.extend(piece.file.clone());
-                Change::Add(piece)
+                (Change::Add(piece), stored)
             }
         };
         staged.whole.insert(entry.position, change);
-        Ok(())
+        Ok(stored)
     }
 
     /// Takes in the commits of `head` as far as the log allows, and says whether that was all.

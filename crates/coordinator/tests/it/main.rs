@@ -1,0 +1,14 @@
+//! The coordinator and the worker together, through the public API.
+#![expect(clippy::unwrap_used, reason = "test helpers fail by panicking")]
+
+mod cluster;
+mod crashes;
+mod damage;
+mod disks;
+mod harness;
+mod loads;
+mod model;
+mod network;
+mod statements;
+mod workload;
+mod writes;
