@@ -10,6 +10,7 @@ pub mod json;
 mod load;
 pub mod node;
 mod request;
+pub mod rpc;
 mod status;
 
 pub use access::{Access, Secret, Tokens};
