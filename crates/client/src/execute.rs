@@ -1,0 +1,118 @@
+//! Runs one statement, through a change of coordinator if that is safe.
+
+use std::time::Duration;
+
+use pcube_model::{Error, ErrorCode, Result};
+use pcube_protocol::{
+    Cancel, Frame, Outcome, Request, Session,
+    rpc::{Broken, Connection, Progress, context},
+};
+
+use crate::{
+    cursor::Cursor,
+    link::{Link, read_failure},
+};
+
+/// How often the flag is looked at, and the server told again that it is set.
+const CANCEL_POLL: Duration = Duration::from_millis(25);
+
+/// What [`Database::execute`](pcube_protocol::Database::execute) promises, from afar.
+pub async fn execute(
+    link: &Link,
+    mut request: Request,
+    session: &Session,
+    cancel: &Cancel,
+    mut watcher: Option<impl FnMut(Frame)>,
+) -> Result<(Outcome, Session)> {
+    let (mut attempts, mut shown_version) = (link.attempts(), None);
+    request.read_only |= is_plainly_a_query(&request.sql);
+    let may_write = !request.read_only;
+    let result = loop {
+        let connection = match link.connection().await {
+            Ok(connection) => connection,
+            Err(error) => break Err(error),
+        };
+        // A second attempt starts with wide bounds, which must not follow the first one's frames.
+        let resumed_version = shown_version;
+        let watcher = watcher.as_mut().filter(|_| resumed_version.is_none()).map(|watcher| {
+            |frame: Frame| {
+                shown_version = Some(frame.version);
+                watcher(frame);
+            }
+        });
+        let reply = attempt(&connection, &request, session, cancel, watcher).await;
+        if let Some(result) = attempts.settle(&connection, reply) {
+            break result.and_then(|end| follow(resumed_version, end));
+        }
+        // Only the server can tell a query from a write, so it is asked to refuse the latter.
+        request.read_only |= attempts.any_broke() && request.key.is_none();
+    };
+    result.map_err(|error| match error.code {
+        _ if !may_write || shown_version.is_some() => read_failure(error),
+        ErrorCode::Unauthorized if attempts.any_broke() => attempts.doubt(Error::new(
+            error.code,
+            "the write got no answer, and without a key it is not safe to repeat",
+        )),
+        _ => attempts.doubt(error),
+    })
+}
+
+/// Only spares a query the doubts that attend a write, so a miss does no harm.
+fn is_plainly_a_query(sql: &str) -> bool {
+    let first_word = sql.split_whitespace().next().unwrap_or_default();
+    ["SELECT", "SET", "SHOW", "DESCRIBE"].iter().any(|word| first_word.eq_ignore_ascii_case(word))
+}
+
+/// After frames of one version, only the exact answer at that version keeps their promises.
+fn follow(shown_version: Option<u64>, end: (Outcome, Session)) -> Result<(Outcome, Session)> {
+    match (&end.0, shown_version) {
+        (Outcome::Rows(frame), Some(shown))
+            if frame.version != shown || !frame.answer.is_exact() =>
+        {
+            let message = "lost the coordinator part of the way through the query: run it again";
+            Err(Error::new(ErrorCode::Unavailable, message))
+        }
+        _ => Ok(end),
+    }
+}
+
+async fn attempt(
+    connection: &Connection,
+    request: &Request,
+    session: &Session,
+    cancel: &Cancel,
+    mut watcher: Option<impl FnMut(Frame)>,
+) -> Result<Result<(Outcome, Session)>, Broken> {
+    let mut cursor = Cursor::new(connection.clone());
+    let (stub, id) = (&connection.stub, cursor.id);
+    let run = async {
+        let start =
+            stub.execute(context(), id, request.clone(), session.clone(), watcher.is_some());
+        let mut progress = connection.reply(start).await?;
+        loop {
+            let Progress { frames, end } = match progress {
+                Ok(progress) => progress,
+                Err(error) => return Ok(Err(error)),
+            };
+            if let Some(watcher) = &mut watcher {
+                frames.into_iter().for_each(watcher);
+            }
+            if let Some(end) = end {
+                return Ok(end);
+            }
+            progress = connection.reply(stub.progress(context(), id)).await?;
+        }
+    };
+    let interrupt = async {
+        loop {
+            tokio::time::sleep(CANCEL_POLL).await;
+            if cancel.is_cancelled() {
+                // If the connection has broken, `run` says so.
+                let _ = stub.interrupt(context(), id).await;
+            }
+        }
+    };
+    let reply = tokio::select! { reply = run => reply, never = interrupt => never };
+    cursor.ended = true;
+    reply
+}
