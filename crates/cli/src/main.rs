@@ -1,3 +1,92 @@
-//! A distributed aggregation database whose answers say how wrong they can be.
+//! The `pcube` command. Results go to standard output, and everything else to standard error.
 
-fn main() {}
+mod backup;
+mod cluster;
+mod config;
+mod demo;
+mod exit;
+mod export;
+mod interrupt;
+mod load;
+mod output;
+mod queries;
+mod secrets;
+mod server;
+mod sql;
+mod target;
+mod text;
+
+use std::{
+    io::{self, Write},
+    process::ExitCode,
+};
+
+use clap::{CommandFactory, Parser};
+
+use crate::{exit::Exit, target::On};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// An aggregation database whose answers say how wrong they can be
+#[derive(Parser)]
+#[command(name = "pcube", version, after_help = "Start with `pcube demo`.")]
+#[expect(clippy::large_enum_variant, reason = "there is only ever one")]
+enum Command {
+    /// Load the bundled flights, and watch answers tighten
+    Demo(demo::Args),
+    /// Load files into a table, creating it if need be
+    Load(On<load::Args>),
+    /// Run SQL from the command line, a pipe or a shell
+    Sql(On<sql::Args>),
+    /// Write a table to a Parquet or CSV file
+    Export(On<export::Args>),
+    /// Copy the whole database into a folder, while writes go on
+    Backup(On<backup::Args>),
+    /// Recreate the tables of a backup
+    Restore(On<backup::Args>),
+    /// List the statements that are running, or cancel one
+    Queries(On<queries::Args>),
+    /// Serve a database from one process
+    Serve(server::ServeArgs),
+    /// Run one of a cluster's coordinators, which hold the catalog and serve clients
+    Coordinator(server::CoordinatorArgs),
+    /// Run one of a cluster's workers, which hold the shards
+    Worker(server::WorkerArgs),
+    /// Start a local cluster, show a cluster's health, or empty a node
+    #[command(subcommand)]
+    Cluster(cluster::Command),
+    /// Print a script that completes pcube's commands in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+fn main() -> ExitCode {
+    // Only the builds of `cargo test` have failpoints, for FAILPOINTS to arm.
+    let _failpoints = fail::has_failpoints().then(fail::FailScenario::setup);
+    let result = config::parse().map_err(Exit::from).and_then(run);
+    result.map_or_else(Exit::report, |()| ExitCode::SUCCESS)
+}
+
+fn run(command: Command) -> Result<(), Exit> {
+    match command {
+        Command::Demo(args) => demo::run(args),
+        Command::Load(on) => on.run_cancellable(load::run),
+        Command::Sql(on) => on.run(sql::run),
+        Command::Export(on) => on.run_cancellable(export::run),
+        Command::Backup(on) => on.run_cancellable(backup::write),
+        Command::Restore(on) => on.run_cancellable(backup::restore),
+        Command::Queries(on) => on.run(queries::run),
+        Command::Serve(args) => Ok(args.run()?),
+        Command::Coordinator(args) => Ok(args.run()?),
+        Command::Worker(args) => Ok(args.run()?),
+        Command::Cluster(command) => command.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "pcube", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
+    }
+}

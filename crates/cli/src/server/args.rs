@@ -1,0 +1,140 @@
+//! The servers' settings. Each is a flag, a `PCUBE_` variable and a key of the `--config` file.
+
+use std::path::PathBuf;
+
+use pcube_coordinator::Role;
+use pcube_model::Result;
+
+use super::{Process, logging::LogArgs, tuning::TuningArgs};
+use crate::{secrets::ClientArgs, target::DEFAULT_DATA};
+
+#[derive(clap::Args)]
+pub struct ServeArgs {
+    #[command(flatten)]
+    pub node: NodeArgs,
+    #[command(flatten)]
+    pub gateways: GatewayArgs,
+    #[command(flatten)]
+    pub common: CommonArgs,
+}
+
+#[derive(clap::Args)]
+pub struct CoordinatorArgs {
+    #[command(flatten)]
+    node: NodeArgs,
+    /// The cluster's coordinators. To found it, give each the same list, itself included
+    #[arg(long, env = "PCUBE_PEERS", value_name = "ADDR", value_delimiter = ',', required = true)]
+    peers: Vec<String>,
+    #[command(flatten)]
+    member: MemberArgs,
+    #[command(flatten)]
+    gateways: GatewayArgs,
+    #[command(flatten)]
+    common: CommonArgs,
+}
+
+#[derive(clap::Args)]
+pub struct WorkerArgs {
+    #[command(flatten)]
+    node: NodeArgs,
+    /// Some of the cluster's coordinators
+    #[arg(long, env = "PCUBE_JOIN", value_name = "ADDR", value_delimiter = ',', required = true)]
+    join: Vec<String>,
+    #[command(flatten)]
+    member: MemberArgs,
+    #[command(flatten)]
+    common: CommonArgs,
+}
+
+#[derive(clap::Args)]
+pub struct NodeArgs {
+    /// The folder for this node's data
+    #[arg(long, env = "PCUBE_DATA", value_name = "DIR", default_value = DEFAULT_DATA)]
+    pub data: PathBuf,
+    /// Where to listen for clients and other nodes
+    #[arg(long, env = "PCUBE_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:7400")]
+    pub listen: String,
+    /// A TOML file of settings, under the names of these flags
+    #[arg(long, env = "PCUBE_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct MemberArgs {
+    /// Where other nodes reach this one, if not at --listen
+    #[arg(long, env = "PCUBE_ADVERTISE", value_name = "ADDR")]
+    pub advertise: Option<String>,
+    /// A name shared by nodes that may fail together. Replicas are spread over zones
+    #[arg(long, env = "PCUBE_ZONE")]
+    pub zone: Option<String>,
+}
+
+#[derive(clap::Args, Default)]
+pub struct GatewayArgs {
+    /// Serve HTTP, the console and metrics here, such as 127.0.0.1:7480
+    #[arg(long, env = "PCUBE_HTTP", value_name = "ADDR")]
+    pub http: Option<String>,
+    /// Speak PostgreSQL's protocol here, such as 127.0.0.1:7432
+    #[arg(long, env = "PCUBE_POSTGRES", value_name = "ADDR")]
+    pub postgres: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub struct CommonArgs {
+    #[command(flatten, next_help_heading = "Security")]
+    pub security: SecurityArgs,
+    #[command(flatten, next_help_heading = "Logging")]
+    pub log: LogArgs,
+    #[command(flatten, next_help_heading = "Tuning")]
+    pub tuning: TuningArgs,
+}
+
+#[derive(clap::Args)]
+pub struct SecurityArgs {
+    #[command(flatten)]
+    pub caller: ClientArgs,
+    /// Read a token that allows only queries from this file, instead of from PCUBE_READ_TOKEN
+    #[arg(long, env = "PCUBE_READ_TOKEN_FILE", value_name = "FILE")]
+    pub read_token_file: Option<PathBuf>,
+    /// Accept only TLS, with this PEM certificate chain
+    #[arg(long, env = "PCUBE_TLS_CERT", value_name = "FILE")]
+    pub tls_cert: Option<PathBuf>,
+    /// The certificate's PEM private key
+    #[arg(long, env = "PCUBE_TLS_KEY", value_name = "FILE")]
+    pub tls_key: Option<PathBuf>,
+    /// Listen beyond loopback without a token, open to anyone who can reach the port
+    #[arg(long, env = "PCUBE_INSECURE")]
+    pub insecure: bool,
+}
+
+/// A node's place in a cluster.
+pub struct Membership {
+    pub role: Role,
+    pub peers: Vec<String>,
+    pub member: MemberArgs,
+}
+
+impl ServeArgs {
+    pub fn start(self) -> Result<Process> {
+        Process::start(self.node, None, self.gateways, self.common)
+    }
+
+    pub fn run(self) -> Result<()> {
+        self.start()?.serve()
+    }
+}
+
+impl CoordinatorArgs {
+    pub fn run(self) -> Result<()> {
+        let membership =
+            Membership { role: Role::Coordinator, peers: self.peers, member: self.member };
+        Process::start(self.node, Some(membership), self.gateways, self.common)?.serve()
+    }
+}
+
+impl WorkerArgs {
+    pub fn run(self) -> Result<()> {
+        let membership = Membership { role: Role::Worker, peers: self.join, member: self.member };
+        Process::start(self.node, Some(membership), GatewayArgs::default(), self.common)?.serve()
+    }
+}

@@ -1,0 +1,165 @@
+//! Clusters of real processes.
+
+use std::{
+    fs,
+    io::{BufRead, BufReader},
+    net::TcpStream,
+    process::Stdio,
+};
+
+use nix::sys::signal::Signal;
+use pcube_protocol::ClusterStatus;
+use serde_json::json;
+
+use crate::{
+    harness::{Process, Scratch, Server, eventually, free_ports},
+    server::create_certificate,
+    shell::{CUT, create_numbers},
+};
+
+/// Coordinators come first, and each node's index gives its port and folder.
+struct Cluster {
+    nodes: Vec<Option<Server>>,
+    coordinators: usize,
+    first_port: u16,
+    scratch: Scratch,
+}
+
+impl Cluster {
+    fn start(scratch: Scratch, coordinators: usize, workers: usize) -> Self {
+        let nodes = (0..8).map(|_| None).collect();
+        let mut cluster = Self { nodes, coordinators, first_port: free_ports(8), scratch };
+        cluster.scratch.set("PCUBE_CONNECT", &cluster.coordinator_list());
+        (0..coordinators + workers).for_each(|index| cluster.start_node(index));
+        cluster.until("all have joined", |status| {
+            status.nodes.iter().filter(|node| node.up).count() == coordinators + workers
+        });
+        cluster
+    }
+
+    fn address(&self, index: usize) -> String {
+        format!("127.0.0.1:{}", self.first_port + index as u16)
+    }
+
+    fn coordinator_list(&self) -> String {
+        (0..self.coordinators).map(|index| self.address(index)).collect::<Vec<_>>().join(",")
+    }
+
+    fn start_node(&mut self, index: usize) {
+        let (role, flag) = if index < self.coordinators {
+            ("coordinator", "--peers")
+        } else {
+            ("worker", "--join")
+        };
+        let (name, address, list) =
+            (format!("node-{index}"), self.address(index), self.coordinator_list());
+        let args = [role, "--data", &name, "--listen", &address, flag, &list];
+        self.nodes[index] = Some(self.scratch.start(&name, &args));
+    }
+
+    fn kill(&mut self, index: usize) {
+        self.nodes[index] = None;
+    }
+
+    fn until(&self, what: &str, holds: impl Fn(&ClusterStatus) -> bool) -> ClusterStatus {
+        eventually(what, || {
+            let output = self.scratch.command(&["cluster", "status", "--format", "json"]).output();
+            serde_json::from_slice(&output.unwrap().stdout).ok().filter(&holds)
+        })
+    }
+}
+
+#[test]
+fn any_one_node_may_be_killed() {
+    let mut cluster = Cluster::start(Scratch::new(), 3, 3);
+    create_numbers(&cluster.scratch);
+    let mut pipe = cluster.scratch.pipe("json");
+    for (round, victim) in [0, 3, 1, 4].into_iter().enumerate() {
+        cluster.kill(victim);
+        assert_eq!(pipe.last(CUT)["rows"], json!([[155]]), "without node {victim}");
+        let insert = format!("INSERT INTO t VALUES (-1, {round}), (2000, {round})");
+        cluster.scratch.run(&["sql", &insert, "--key", &round.to_string()]);
+        cluster.start_node(victim);
+    }
+    assert_eq!(cluster.scratch.sql("SELECT count(*) FROM t"), "1008");
+}
+
+#[test]
+fn with_every_worker_gone_answers_are_bounded_or_refused() {
+    let mut scratch = Scratch::new();
+    create_certificate(&scratch, "node");
+    for (name, value) in [
+        ("TOKEN", "s3cret"),
+        ("TLS_CERT", "node.pem"),
+        ("TLS_KEY", "node.key"),
+        ("TLS_CA", "node.pem"),
+    ] {
+        scratch.set(&format!("PCUBE_{name}"), value);
+    }
+    let mut cluster = Cluster::start(scratch, 1, 1);
+    create_numbers(&cluster.scratch);
+    assert!(
+        cluster
+            .scratch
+            .fail(&["sql", CUT, "--connect", &cluster.address(1)])
+            .contains("it is a worker")
+    );
+    cluster.kill(1);
+
+    let mut pipe = cluster.scratch.pipe("json");
+    assert_eq!(pipe.last(CUT)["error"]["code"], "unavailable");
+    pipe.last("SET within = '1%'");
+    let frame = pipe.last(CUT);
+    assert_eq!(frame["stopped"], "unavailable");
+    assert_ne!(frame["unavailable_shards"], json!([]));
+    let end = |side: &str| frame["rows"][0][0][side].as_i64().unwrap();
+    assert!((end("lo")..=end("hi")).contains(&155), "{frame}");
+}
+
+#[test]
+fn a_drained_worker_can_be_switched_off() {
+    let mut cluster = Cluster::start(Scratch::new(), 1, 1);
+    create_numbers(&cluster.scratch);
+    cluster.start_node(2);
+    cluster
+        .until("it has joined", |status| status.nodes.iter().filter(|node| node.up).count() == 3);
+    cluster.scratch.run(&["cluster", "drain", &cluster.address(1)]);
+    cluster.kill(1);
+    cluster.scratch.sql("INSERT INTO t VALUES (200, 0)");
+    assert_eq!(cluster.scratch.sql(CUT), "156");
+}
+
+#[test]
+fn a_worker_of_another_cluster_is_refused() {
+    let (mut ours, theirs) =
+        (Cluster::start(Scratch::new(), 1, 1), Cluster::start(Scratch::new(), 1, 0));
+    ours.kill(1);
+    let (listen, join) = (ours.address(1), theirs.address(0));
+    let _stray = ours
+        .scratch
+        .start("stray", &["worker", "--data", "node-1", "--listen", &listen, "--join", &join]);
+    eventually("it says why", || {
+        fs::read_to_string(ours.scratch.path("stray.log"))
+            .unwrap()
+            .contains("belongs to cluster")
+            .then_some(())
+    });
+    assert_eq!(theirs.until("it answers", |_| true).nodes.len(), 1);
+}
+
+#[test]
+fn cluster_up_runs_until_it_is_stopped() {
+    let (scratch, port) = (Scratch::new(), free_ports(2));
+    let mut command = scratch.command(&["cluster", "up", "--coordinators", "1", "--workers", "1"]);
+    command.args(["--port", &port.to_string()]).stdout(Stdio::piped()).stderr(Stdio::null());
+    let mut up = Process(command.spawn().unwrap());
+    let address = BufReader::new(up.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    let ask = |args: &[&str]| scratch.command(args).output().unwrap();
+    let (status, ping) =
+        (ask(&["cluster", "status", "--connect", &address]), ask(&["cluster", "ping", &address]));
+
+    up.signal(Signal::SIGTERM);
+    assert!(up.wait().success() && ping.status.success());
+    assert!(String::from_utf8_lossy(&status.stdout).contains("healthy"));
+    assert!((port..port + 2).all(|port| TcpStream::connect(("127.0.0.1", port)).is_err()));
+}

@@ -1,0 +1,11 @@
+//! Tests that run the `pcube` binary as a user would.
+
+#![allow(clippy::unwrap_used)]
+
+mod client;
+mod cluster;
+mod demo;
+mod harness;
+mod server;
+mod shell;
+mod writes;
