@@ -64,8 +64,6 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    // Only the builds of `cargo test` have failpoints, for FAILPOINTS to arm.
-    let _failpoints = fail::has_failpoints().then(fail::FailScenario::setup);
     let result = config::parse().map_err(Exit::from).and_then(run);
     result.map_or_else(Exit::report, |()| ExitCode::SUCCESS)
 }
