@@ -154,9 +154,11 @@ impl Restore {
         let (table, shard) = place.ok_or_else(|| damaged("a segment belongs to no shard"))?;
         let Some(segment) = self.assembly.push(&chunk) else { return Ok(()) };
         let view = restore_view("a segment in the backup", segment.clone(), &chunk.deletions)?;
-        self.rows += view.rows();
+        let rows = view.rows();
         self.coordinator.host().compute(move || view.segment().verify()).await?;
-        self.txn.add_segment(table, shard, segment, chunk.deletions).await
+        self.txn.add_segment(table, shard, segment, chunk.deletions).await?;
+        self.rows += rows;
+        Ok(())
     }
 }
 

@@ -120,11 +120,18 @@ impl Coordinator {
                     Err(Miss::Stopped(error) | Miss::Failed(error)) => {
                         return Err(unavailable(error.message));
                     }
+                    Err(Miss::Refused(Refusal::NoReplica)) if self.is_draining() => {
+                        return Err(unavailable("this coordinator was drained; use another"));
+                    }
                     Err(_) => self.host().sleep(RETRY).await,
                 }
             }
         };
         self.host().timeout(self.tuning().patience, read).await.ok_or_else(no_leader)?
+    }
+
+    fn is_draining(&self) -> bool {
+        self.ledger.latest().nodes.get(&self.id()).is_some_and(|node| node.draining)
     }
 
     /// Has the catalog carry out a command, and gives the version or id that came of it.
@@ -181,6 +188,7 @@ impl Coordinator {
         let (started, patience) = (self.host().now(), self.tuning().patience);
         while self.context.since(started) < patience {
             let remote = self.ledger.leader().filter(|&leader| leader != self.id());
+            *in_doubt |= remote.is_some();
             let asked = async {
                 match remote {
                     Some(leader) => self.call(leader, Call::Propose(entry.clone())).await,

@@ -97,8 +97,8 @@ impl Worker {
         let checkpoints = self.groups.with(move |node, shards| {
             for shard in shards.live() {
                 let status = node.status(shard.store.shard);
-                let is_dirty = shard.state().dirty;
-                if status.is_some_and(|status| is_dirty || status.log_bytes > log_bytes) {
+                let is_long = status.is_some_and(|status| status.log_bytes > log_bytes);
+                if shard.state().wants_checkpoint(is_long) {
                     shard.checkpoint(node)?;
                 }
             }

@@ -14,6 +14,17 @@ pub struct Liveness {
     pulses: Mutex<BTreeMap<NodeId, Pulse>>,
     /// Who last took a write for each shard, or said that it leads it.
     leaders: Mutex<BTreeMap<ShardId, NodeId>>,
+    /// How many rounds of queries each worker has in hand.
+    rounds: Mutex<BTreeMap<NodeId, usize>>,
+}
+
+/// Counts a round against a worker, until it is dropped.
+pub struct Busy<'a>(&'a Liveness, NodeId);
+
+impl Drop for Busy<'_> {
+    fn drop(&mut self) {
+        self.0.rounds.lock().entry(self.1).and_modify(|rounds| *rounds -= 1);
+    }
 }
 
 struct Pulse {
@@ -26,7 +37,8 @@ struct Pulse {
 impl Liveness {
     pub fn new(context: Arc<Context>) -> Self {
         let started = context.host.now();
-        Self { context, started, pulses: Mutex::default(), leaders: Mutex::default() }
+        let (pulses, leaders, rounds) = Default::default();
+        Self { context, started, pulses, leaders, rounds }
     }
 
     pub fn hear(&self, heartbeat: Arc<Heartbeat>) {
@@ -81,6 +93,20 @@ impl Liveness {
     /// The nodes that may hold a shard, the likeliest to answer first. Of those that seem well,
     /// its leader comes first, since leaders are never behind and are spread over the workers.
     pub fn replicas(&self, shard: &Shard) -> Vec<NodeId> {
+        self.ranked(shard, |_| 0)
+    }
+
+    /// The same for a query, which a follower takes if it has fewer in hand than the leader.
+    pub fn readers(&self, shard: &Shard) -> Vec<NodeId> {
+        self.ranked(shard, |node| self.rounds.lock().get(&node).copied().unwrap_or(0))
+    }
+
+    pub fn busy(&self, node: NodeId) -> Busy<'_> {
+        *self.rounds.lock().entry(node).or_default() += 1;
+        Busy(self, node)
+    }
+
+    fn ranked(&self, shard: &Shard, load: impl Fn(NodeId) -> usize) -> Vec<NodeId> {
         let mut nodes = shard.replicas.clone();
         if nodes == [self.context.identity.node] {
             return nodes;
@@ -89,7 +115,7 @@ impl Liveness {
         nodes.extend(leader.filter(|leader| !shard.replicas.contains(leader)));
         nodes.sort_by_cached_key(|&node| {
             let is_doubted = self.pulses.lock().get(&node).is_some_and(|pulse| pulse.doubted);
-            (!self.is_up(node), is_doubted, Some(node) != leader)
+            (!self.is_up(node), is_doubted, load(node), Some(node) != leader)
         });
         nodes
     }

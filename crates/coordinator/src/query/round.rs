@@ -74,7 +74,7 @@ impl Query<'_> {
         let mut assigned = BTreeMap::<_, Vec<_>>::new();
         for (&at, want) in wants.iter_mut().filter(|(_, want)| is_slow || want.awaited == 0) {
             let is_new = |node: &NodeId| !want.asked.contains(node);
-            let replicas = || self.coordinator.liveness.replicas(&self.table.shards[at]);
+            let replicas = || self.coordinator.liveness.readers(&self.table.shards[at]);
             let node =
                 self.serving[at].filter(is_new).or_else(|| replicas().into_iter().find(is_new));
             if let Some(node) = node {
@@ -152,7 +152,7 @@ impl Coordinator {
         if let Some(worker) = self.local(node) {
             return worker.refine(round, cancel).await;
         }
-        let count = round.shards.len();
+        let (count, _busy) = (round.shards.len(), self.liveness.busy(node));
         match Box::pin(self.call(node, Call::Refine(round))).await? {
             Response::Reports(reports) if reports.len() == count => Ok(reports),
             other => Err(other.unexpected()),

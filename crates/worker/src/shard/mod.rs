@@ -128,11 +128,13 @@ impl Shard {
         let (context, shard) = (self.context(), self.store.shard);
         let node = context.identity.node;
         let learned = self.advanced.until(|| match self.learn(head) {
-            Ok(false) => None,
+            Ok(false) if self.state().retired.is_none() => None,
             done => Some(done),
         });
         let learned = context.host.timeout(context.tuning.suspect_after, learned).await;
-        learned.ok_or_else(|| unavailable(format!("node {node} is behind on shard {shard}")))??;
+        if learned.transpose()? != Some(true) {
+            return Err(unavailable(format!("node {node} is behind on shard {shard}")));
+        }
         if self.state().history.writes() < head.writes {
             self.fold().await?;
         }

@@ -67,6 +67,12 @@ impl State {
         self.history.writes() + self.queued.len() as u64
     }
 
+    /// A segment that is still arriving would be written once more, so it is worth waiting for.
+    pub fn wants_checkpoint(&self, has_long_log: bool) -> bool {
+        let is_receiving = self.staged.values().any(|staged| !staged.partial.is_empty());
+        self.dirty || has_long_log && !is_receiving
+    }
+
     pub fn adopt(&mut self, design: &Arc<Design>) {
         if design.revision > self.design.revision {
             self.design = design.clone();
