@@ -8,4 +8,5 @@ mod demo;
 mod harness;
 mod server;
 mod shell;
+mod sql;
 mod writes;
