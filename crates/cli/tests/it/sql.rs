@@ -1,6 +1,6 @@
 //! Runs each script in `tests/sql` against a fresh embedded database.
 //!
-//! A cell that is not yet known is printed as `lo..hi`.
+//! A cell that is not yet known is printed as its estimate and its interval: `5[0..9]`.
 
 use std::{future::ready, path::Path};
 
@@ -49,7 +49,7 @@ fn print((cell, data_type): (&Cell, DataType)) -> String {
         Cell::Known(Value::Null) => "NULL".into(),
         Cell::Known(Value::Text(text)) if text.is_empty() => "(empty)".into(),
         Cell::Known(value) => value.display(data_type).to_string(),
-        Cell::Bounded { lo, hi, .. } => format!("{}..{}", end(lo), end(hi)),
+        Cell::Bounded { lo, est, hi, .. } => format!("{}[{}..{}]", end(est), end(lo), end(hi)),
     }
 }
 
