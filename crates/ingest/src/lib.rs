@@ -17,6 +17,7 @@ pub mod limits;
 mod options;
 mod parquet;
 mod part;
+mod partition;
 mod rejects;
 mod shield;
 mod source;

@@ -7,6 +7,7 @@ use crate::{
     columns::Offer,
     input::{Blob, Content},
     parquet::ParquetPart,
+    partition::{self, Labelled},
     rejects::Rejects,
     text::TextPart,
     wording::within,
@@ -54,10 +55,16 @@ pub fn survey(blob: &Blob, brief: Brief) -> Result<Box<dyn Part>> {
             None => Content::of(blob)?,
         };
         let seekable = || blob.seekable(content, brief.progress);
-        Ok(match content {
+        let part: Box<dyn Part> = match content {
             Content::Parquet => Box::new(ParquetPart::survey(seekable()?, brief)?),
             Content::Workbook => Box::new(TextPart::survey(seekable()?, content, brief)?),
             Content::Text => Box::new(TextPart::survey(blob.clone(), content, brief)?),
+        };
+        let labels = blob.path().map(partition::labels).unwrap_or_default();
+        Ok(if labels.is_empty() {
+            part
+        } else {
+            Box::new(Labelled::new(part, labels, brief.options)?)
         })
     };
     survey().map_err(|error| within(&blob.name, error))

@@ -12,6 +12,7 @@ use crate::{
     dimensions,
     input::{self, Blob, read_error},
     part::{self, Brief, Part},
+    partition,
     rejects::Rejects,
     wording::{counted, listed, within},
 };
@@ -112,6 +113,9 @@ impl Source {
         let mut chunk = vec![0; 1 << 20];
         for (blob, _) in &self.files {
             hash.update(&blob.len.to_le_bytes());
+            for (name, value) in blob.path().map(partition::labels).unwrap_or_default() {
+                hash.update(format!("{name}={value}/").as_bytes());
+            }
             let mut handle = blob.open(&Progress::default())?;
             loop {
                 match handle.read(&mut chunk).map_err(|e| within(&blob.name, read_error(e)))? {

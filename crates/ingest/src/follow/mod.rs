@@ -90,7 +90,7 @@ impl<'a> Follow<'a> {
     }
 
     /// The rows that arrive within `wait`, if any. Returns sooner with a full batch or at the end.
-    /// After an error, every row before the bad one has been returned, and none after it.
+    /// A bad row is an error once every row before it has been returned.
     pub fn next(&mut self, wait: Duration) -> Result<Option<Batch>> {
         if let Some(failure) = self.failure.clone() {
             return Err(within(&self.name, failure));

@@ -19,6 +19,8 @@ pub enum Meaning {
     Instant(i64),
     /// A count of so many nanoseconds since midnight, kept as text.
     TimeOfDay(i64),
+    /// Only NULL, of no type.
+    Nothing,
     Half,
     Uuid,
     /// Bytes that need not be text.
@@ -41,6 +43,7 @@ impl Meaning {
             (Some(LogicalType::Time(time)), ..) => Self::TimeOfDay(nanos(&time.unit)),
             (Some(LogicalType::Float16), ..) => Self::Half,
             (Some(LogicalType::Uuid), ..) => Self::Uuid,
+            (Some(LogicalType::Unknown), ..) => Self::Nothing,
             (_, Old::DECIMAL, _) => Self::decimal(column.type_precision(), column.type_scale())?,
             (_, Old::INTERVAL, _) => return Err("an interval"),
             (_, Old::DATE, _) => Self::Direct(DataType::Date),
@@ -77,7 +80,9 @@ impl Meaning {
             Self::Unsigned64 => DataType::Decimal { precision: 20, scale: 0 },
             Self::Instant(_) => DataType::Timestamp,
             Self::Half => DataType::Double,
-            Self::TimeOfDay(_) | Self::Uuid | Self::Binary | Self::Digits(_) => DataType::Text,
+            Self::TimeOfDay(_) | Self::Uuid | Self::Binary | Self::Digits(_) | Self::Nothing => {
+                DataType::Text
+            }
         }
     }
 

@@ -42,7 +42,8 @@ pub struct ParquetPart {
 
 struct FileColumn {
     name: String,
-    /// Its position among the leaves of the schema, and what it holds. None if it is left out.
+    /// Its position among the leaves of the schema, and what it holds. None if it is left out, or
+    /// can hold only NULL.
     leaf: Option<(usize, Meaning)>,
 }
 
@@ -122,7 +123,13 @@ fn columns(schema: &SchemaDescriptor, options: &Options) -> Result<Vec<FileColum
         if let (Err(what), false) = (meaning, is_excluded(&name, options)) {
             foreign.push((name.clone(), what));
         }
-        columns.push(FileColumn { name, leaf: meaning.ok().map(|meaning| (leaf, meaning)) });
+        columns.push(FileColumn {
+            name,
+            leaf: meaning
+                .ok()
+                .filter(|&meaning| meaning != Meaning::Nothing)
+                .map(|meaning| (leaf, meaning)),
+        });
     }
     let Some((name, what)) = foreign.first() else { return Ok(columns) };
     let all = listed(foreign.iter().map(|(name, _)| name.as_str())).replace(", ", ",");

@@ -211,12 +211,16 @@ impl<'a> Head<'a> {
             let cell = record.cell(column);
             !cell.is_blank() && below.iter().any(|other| other.cell(column) == cell)
         };
-        let has_clue = self.typed_columns().next().is_some();
+        let above_typed = || self.typed_columns().map(|(column, _)| record.cell(column));
+        let has_clue = above_typed().any(|cell| Shape::of(cell) != Shape::Missing);
+        let has_marker = above_typed().any(|cell| !cell.is_blank());
         let is_named = record
             .cells()
             .map(|cell| folded(cell.text))
             .eq(options.columns.iter().map(|name| folded(name)));
-        if !has_clue && !is_named && (!options.columns.is_empty() || (0..record.len()).any(recurs))
+        if !has_clue
+            && !is_named
+            && (has_marker || !options.columns.is_empty() || (0..record.len()).any(recurs))
         {
             return Err(header_or_data(record));
         }

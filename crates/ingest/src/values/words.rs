@@ -33,7 +33,8 @@ impl Booleans {
 
     /// Whether they can hardly be anything else. A lone F may be a sex and a lone NO a country, so
     /// all words but true and false must come as a pair.
-    pub fn are_convincing(self) -> bool {
-        matches!(self.0, 0b01 | 0b10 | 0b11 | 0b11_00 | 0b11_00_00 | 0b11_00_00_00)
+    pub fn are_convincing(self, has_none: bool) -> bool {
+        matches!(self.0, 0b01..=0b11)
+            || !has_none && matches!(self.0, 0b11_00 | 0b11_00_00 | 0b11_00_00_00)
     }
 }

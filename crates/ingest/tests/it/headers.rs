@@ -46,6 +46,7 @@ fn a_missing_header_loses_no_row() {
         ("column1 TEXT, column2 BIGINT", "Bern|3; Chur|4")
     );
     assert_eq!(load("Bern,3\n", "columns=shop,qty").columns(), "shop TEXT, qty BIGINT");
+    assert_refused("Bern,NA\nChur,4\n", "", &["--header or --no-header"]);
     assert_refused("north,x\nsouth,y\nnorth,z\n", "", &["--header or --no-header"]);
     assert_eq!(load("north,x\nnorth,z\n", "no-header").rows(), "north|x; north|z");
 }

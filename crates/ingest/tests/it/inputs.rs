@@ -40,6 +40,22 @@ fn a_folder_of_unlike_files_is_one_table() {
 }
 
 #[test]
+fn folders_named_as_hive_does_are_columns() {
+    let folder = tempfile::tempdir().unwrap();
+    for (path, text) in [
+        ("year=2023/city=San%20Jos%C3%A9", "n\n1\n2\n"),
+        ("year=2024/city=__HIVE_DEFAULT_PARTITION__", "n,year\n3,2025\n"),
+    ] {
+        fs::create_dir_all(folder.path().join(path)).unwrap();
+        fs::write(folder.path().join(path).join("part.csv"), text).unwrap();
+    }
+    let table =
+        load_all(vec![Input::File(folder.path().into())], &Options::default(), None).unwrap();
+    assert_eq!(table.columns(), "n BIGINT, year BIGINT, city TEXT");
+    assert_eq!(table.rows(), "1|2023|San José; 2|2023|San José; 3|2025|~");
+}
+
+#[test]
 fn a_stranger_among_the_files_is_refused() {
     let inputs = vec![input("a,b\n1,2\n"), input("x,y\n1,2\n")];
     assert_fails(

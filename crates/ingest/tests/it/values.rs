@@ -71,6 +71,7 @@ fn words_for_missing_stay_in_text() {
 fn booleans_must_be_convincing() {
     assert_reads("TRUE|false|NA", "", "BOOLEAN: true; false; ~");
     assert_reads("Yes|no", "", "BOOLEAN: true; false");
+    assert_reads("Yes|No|None", "", "TEXT: Yes; No; None");
     assert_reads("F|F", "", "TEXT: F; F");
     assert_reads("N|T", "", "TEXT: N; T");
     assert_reads("1|0|on", "type=v=BOOLEAN", "BOOLEAN: true; false; true");

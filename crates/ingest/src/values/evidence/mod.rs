@@ -109,6 +109,7 @@ pub struct Evidence {
     times: Times,
     booleans: Booleans,
     not_boolean: bool,
+    has_none: bool,
     /// The first text with an accent apart from its letter.
     decomposed: Option<Witness>,
 }
@@ -122,6 +123,8 @@ impl Evidence {
         let text = trimmed(cell.text);
         if !text.as_bytes().first().is_some_and(u8::is_ascii_digit) && words::is_missing(text) {
             self.markers += u64::from(!text.is_empty());
+            // Beside yes and no, None is a third answer.
+            self.has_none |= text.eq_ignore_ascii_case("none");
             return;
         }
         self.count += 1;
@@ -161,7 +164,10 @@ impl Evidence {
             Some(digits.data_type())
         } else if self.times.count == self.count {
             Some(if self.times.has_time { DataType::Timestamp } else { DataType::Date })
-        } else if !self.not_boolean && self.booleans.are_convincing() && !is_marked_text {
+        } else if !self.not_boolean
+            && self.booleans.are_convincing(self.has_none)
+            && !is_marked_text
+        {
             Some(DataType::Boolean)
         } else {
             Some(DataType::Text)
