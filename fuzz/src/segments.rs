@@ -1,0 +1,113 @@
+//! A table with a column of each kind, and every way to read a segment of it.
+
+use std::sync::{Arc, LazyLock};
+
+use pcube_bounds::{Effort, Progress};
+use pcube_model::{Batch, DataType, Field, Layout, Limits, Query, Result, Schema, Value};
+use pcube_sql::{Catalog, Statement};
+use pcube_tree::{Cursor, Search, Segment, View, merge, refine};
+
+const COLUMNS: [(&str, DataType); 5] = [
+    ("day", DataType::Date),
+    ("shop", DataType::Text),
+    ("qty", DataType::BigInt),
+    ("mass", DataType::Double),
+    ("price", DataType::Decimal { precision: 38, scale: 2 }),
+];
+
+const QUERIES: [&str; 5] = [
+    "SELECT count(*), sum(qty), avg(mass), stddev(price) FROM t WHERE day > DATE '1970-01-09' AND shop <> 's1'",
+    "SELECT shop, sum(price), min(mass), max(day) FROM t WHERE qty < 40 GROUP BY shop",
+    "SELECT date_trunc('week', day), sum(mass), var_pop(qty) FROM t GROUP BY 1",
+    "SELECT count(DISTINCT shop), percentile_cont(0.5) WITHIN GROUP (ORDER BY qty) FROM t",
+    "SELECT * FROM t WHERE shop LIKE 's%' ORDER BY qty LIMIT 3",
+];
+
+struct OneTable(Schema);
+
+impl Catalog for OneTable {
+    fn schema(&self, _: &str) -> Option<&Schema> {
+        Some(&self.0)
+    }
+
+    fn tables(&self) -> Vec<String> {
+        vec!["t".into()]
+    }
+
+    fn now(&self) -> i64 {
+        0
+    }
+}
+
+static PLANS: LazyLock<[Arc<Query>; 5]> = LazyLock::new(|| {
+    let table = OneTable(Schema {
+        fields: COLUMNS.map(|(name, data_type)| Field::new(name, data_type)).into(),
+    });
+    QUERIES.map(|sql| match pcube_sql::plan(sql, &table, &[]) {
+        Ok(Statement::Select(select)) => select.query.into(),
+        other => panic!("{sql} gives {other:?}"),
+    })
+});
+
+pub fn layout(leaf_rows: u32) -> Layout {
+    Layout::new(COLUMNS.map(|(_, data_type)| data_type).into(), vec![0, 1, 2], leaf_rows)
+}
+
+pub fn rows(count: i64) -> Batch {
+    let row = |n: i64| {
+        let mass = if n % 9 == 4 { Value::Null } else { (n as f64 / 3.0).into() };
+        let price = Value::Int(i128::from(n % 4) << 100 | i128::from(n % 3));
+        vec![
+            (n % 20).into(),
+            format!("s{}", n % 5).as_str().into(),
+            (n * 7 % 90).into(),
+            mass,
+            price,
+        ]
+    };
+    Batch::from_rows(&layout(1).types, &(0..count).map(row).collect::<Vec<_>>())
+}
+
+/// Rewrites the checksums to match, so that the damage reaches the decoders behind them.
+pub fn mend_checksums(bytes: &mut [u8]) -> Option<()> {
+    let trailer = bytes.len().checked_sub(24)?;
+    let body_len = u64::from_le_bytes(*bytes[trailer..].first_chunk()?);
+    let (body, rest) = bytes[..trailer].split_at_mut_checked(body_len.try_into().ok()?)?;
+    for (block, checksum) in body.chunks(64 << 10).zip(rest.chunks_exact_mut(4)) {
+        checksum.copy_from_slice(&crc32fast::hash(block).to_le_bytes());
+    }
+    let checksum = crc32fast::hash(&bytes[body_len as usize..trailer + 12]);
+    bytes[trailer + 12..][..4].copy_from_slice(&checksum.to_le_bytes());
+    Some(())
+}
+
+/// Lists, queries, deletes from and merges a segment. Each may fail, but none may panic.
+pub fn read(bytes: Vec<u8>) {
+    let Ok(segment) = Segment::from_bytes("fuzz", bytes.into()) else { return };
+    // Equal rows take no room, so a small file can honestly hold millions.
+    if segment.rows() > 100_000 {
+        return;
+    }
+    let (view, layout) = (View::new(Arc::new(segment)), layout(8));
+    view.envelope().ok();
+    view.batches(&layout, None).try_for_each(|batch| batch.map(drop)).ok();
+    for query in PLANS.iter() {
+        answer(query, &view).ok();
+    }
+    if let Ok((rest, _)) = view.delete(PLANS[1].scan.filter.as_ref()) {
+        answer(&PLANS[0], &rest).ok();
+        merge(&layout, &[rest], None, &mut |_| Ok(())).ok();
+    }
+}
+
+fn answer(query: &Arc<Query>, view: &View) -> Result<()> {
+    let mut cursor = Cursor::open(&Search::new(Arc::new(query.scan.clone())), vec![view.clone()])?;
+    let mut progress =
+        Progress::new(query.clone(), Limits::default(), true, vec![cursor.report()?]);
+    for effort in [Effort { steps: Some(2), ..Effort::FULL }, Effort::FULL] {
+        progress.answer()?;
+        refine(&mut [(&mut cursor, effort)], &|| false);
+        progress.update(0, cursor.report()?);
+    }
+    progress.answer().map(drop)
+}
