@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Groups, Histogram, Moments, Outline, Partial, Plan, Predicate, Region, Report, Share, Span,
-    Summary, Test, Verdict, Weight, histogram::shorten,
+    Summary, Test, Verdict, Weight, histogram::shorten, summarized::Summarized,
 };
 
 /// A box, summaries and marginals of a set of rows.
@@ -21,6 +21,8 @@ pub struct Envelope {
     histograms: Vec<Histogram>,
     /// Whether the extremes and moments may describe more than these rows.
     loose: bool,
+    /// The rows that cells stand for. The other fields are about whole rows.
+    summarized: Summarized,
 }
 
 impl Envelope {
@@ -31,16 +33,30 @@ impl Envelope {
         columns
             .iter_mut()
             .for_each(|summary| loose |= shorten(&mut summary.least, &mut summary.most));
-        Self { rows, columns, histograms, loose }
+        Self { rows, columns, histograms, loose, summarized: Summarized::default() }
+    }
+
+    /// The envelope of `rows` summarized rows, given all that each column was.
+    pub fn summarized(rows: u64, columns: Vec<Span>) -> Self {
+        Self { summarized: Summarized::new(rows, columns), ..Self::default() }
+    }
+
+    /// How many of its rows were summarized.
+    pub fn summarized_rows(&self) -> u64 {
+        self.summarized.rows
     }
 
     /// How many rows it covers.
     pub fn rows(&self) -> u64 {
-        self.rows
+        self.rows + self.summarized.rows
     }
 
     /// All that a column may be.
     pub fn span(&self, column: usize) -> Span {
+        self.whole_span(column).union(&self.summarized.span(column))
+    }
+
+    fn whole_span(&self, column: usize) -> Span {
         match self.columns.get(column) {
             Some(summary) => summary.span(self.rows),
             None => Span { null: self.rows > 0, ..Span::EMPTY },
@@ -49,8 +65,10 @@ impl Envelope {
 
     /// Covers more rows.
     pub fn add(&mut self, other: &Self) {
+        self.summarized.add(&other.summarized);
         if self.rows == 0 {
-            return self.clone_from(other);
+            return *self =
+                Self { summarized: std::mem::take(&mut self.summarized), ..other.clone() };
         }
         if other.rows == 0 {
             return;
@@ -66,6 +84,7 @@ impl Envelope {
 
     /// Stops covering some of its rows.
     pub fn remove(&mut self, other: &Self) {
+        self.summarized.remove(&other.summarized);
         self.rows = self.rows.saturating_sub(other.rows);
         self.loose |= other.rows > 0;
         for (ours, less) in self.columns.iter_mut().zip(&other.columns) {
@@ -81,6 +100,8 @@ impl Envelope {
         let mut tests = Vec::new();
         let predicate = Predicate::compile(Some(filter), &mut tests);
         self.rows > 0 && predicate.judge(&Tested { envelope: self, tests: &tests }) != Verdict::None
+            || self.summarized.rows > 0
+                && predicate.judge(&self.summarized.tested(&tests)) != Verdict::None
     }
 
     /// What it alone says about a scan. For many envelopes, compile one [`Plan`] and call
@@ -91,6 +112,15 @@ impl Envelope {
 
     /// What it alone says about a plan's scan.
     pub fn report_for(&self, plan: &Plan) -> Report {
+        let mut report = self.report_on_whole_rows(plan);
+        if let Some(open) = self.summarized.bound(plan) {
+            report.widest = Some(report.widest.unwrap_or(0.0).max(open.width()));
+            report.open.push(open);
+        }
+        report
+    }
+
+    fn report_on_whole_rows(&self, plan: &Plan) -> Report {
         let region = Tested { envelope: self, tests: &plan.tests };
         let mut groups = Groups::new(&plan.scan);
         if plan.settle(&region, &mut groups) {
@@ -123,7 +153,7 @@ impl Region for Tested<'_> {
     }
 
     fn span(&self, column: usize) -> Span {
-        self.envelope.span(column)
+        self.envelope.whole_span(column)
     }
 
     fn judge(&self, test: usize) -> Verdict {

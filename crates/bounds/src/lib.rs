@@ -24,6 +24,7 @@ mod report;
 mod selection;
 mod share;
 mod span;
+mod summarized;
 mod summary;
 mod total;
 mod value_set;

@@ -94,6 +94,11 @@ impl Opens {
         }
     }
 
+    /// How many there are.
+    pub fn count(&self) -> usize {
+        self.by_keys.len()
+    }
+
     /// Those gathered so far.
     pub fn iter(&self) -> impl Iterator<Item = &Open> {
         self.by_keys.values()

@@ -20,6 +20,7 @@ mod print;
 mod query;
 mod schema;
 mod strings;
+mod summarize;
 mod types;
 mod value;
 mod wire;
@@ -35,5 +36,6 @@ pub use query::{
 };
 pub use schema::{Field, Layout, MAX_COLUMNS, MAX_DIMENSIONS, Schema};
 pub use strings::Strings;
+pub use summarize::{Age, MAX_CELL_KEYS, Model, Policy, Recipe, Summarize};
 pub use types::{DataType, MAX_DECIMAL_DIGITS};
 pub use value::{Value, float_from_ordinal, float_ordinal};

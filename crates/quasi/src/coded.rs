@@ -4,9 +4,10 @@
 //! written in base 16 with digits from -8 to 7. A layer holds one digit of every cell, the most
 //! significant first, so that each layer read makes the error 16 times smaller.
 
+use pcube_model::Model;
 use serde::{Deserialize, Serialize};
 
-use crate::{Cells, Fit, Grid, Model, Packed};
+use crate::{Cells, Fit, Grid, Packed};
 
 /// Whole numbers of up to this size add up exactly as doubles.
 const MAX_WHOLE: f64 = (1_u64 << 51) as f64;
@@ -130,9 +131,37 @@ impl Coded {
         Some(Estimates { values, slack: *self.slacks.get(depth)? })
     }
 
+    /// Just the cells `kept` of `old`, in order, which make up `new`. They decode as before, so
+    /// nothing is added to their error.
+    pub fn retain(&self, old: &Grid, kept: &[u32], new: &Grid) -> Option<Self> {
+        let layer = |layer: &Packed| {
+            let digits = layer.unpack()?;
+            let digits = kept.iter().map(|&cell| digits.get(cell as usize).copied());
+            Some(Packed::new(&digits.collect::<Option<Vec<_>>>()?))
+        };
+        let cells: Vec<u32> = self.outliers.unpack_as(self.outliers.len())?;
+        let outliers = cells.iter().zip(self.outlier_values.unpack()?);
+        let outliers =
+            outliers.filter_map(|(cell, bits)| Some((kept.binary_search(cell).ok()? as u32, bits)));
+        let (cells, values): (Vec<_>, Vec<_>) = outliers.unzip();
+        Some(Self {
+            fit: self.fit.retain(old, kept, new)?,
+            layers: self.layers.iter().map(layer).collect::<Option<_>>()?,
+            slacks: self.slacks.clone(),
+            outliers: cells.into_iter().collect(),
+            outlier_values: values.into_iter().collect(),
+            ..*self
+        })
+    }
+
     /// Its model.
     pub fn fit(&self) -> &Fit {
         &self.fit
+    }
+
+    /// How far off the values are with every layer read.
+    pub fn slack(&self) -> Slack {
+        self.slacks.last().copied().unwrap_or_default()
     }
 
     /// How many layers of residuals it has.

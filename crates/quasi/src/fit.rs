@@ -3,7 +3,9 @@
 //! Nothing here needs to be right for the bounds to hold: a poor fit only costs space. So a
 //! singular system just gets zeros, and each factor is rounded before the next is fitted to it.
 
-use crate::{Axis, Fit, Grid, Model, Packed, model::Factor};
+use pcube_model::Model;
+
+use crate::{Axis, Fit, Grid, Packed, model::Factor};
 
 /// The most terms that a decomposition keeps.
 const MAX_RANK: usize = 8;

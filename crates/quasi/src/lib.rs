@@ -17,7 +17,7 @@ mod packed;
 pub use coded::{Coded, Estimates, Slack, Tolerance};
 pub use fit::Cells;
 pub use grid::{Axis, Grid, PackedGrid};
-pub use model::{Coefficient, Fit, Model};
+pub use model::{Coefficient, Fit};
 pub use packed::Packed;
 
 /// The most cells in one region.

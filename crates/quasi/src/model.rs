@@ -5,52 +5,13 @@
 //! routine decodes them all. It uses nothing but IEEE sums and products, and so gives the same
 //! bits on every machine.
 
-use std::fmt;
-
+use pcube_model::Model;
 use serde::{Deserialize, Serialize};
 
 use crate::{Axis, Grid, Packed};
 
 /// The most factors that a fit has in all.
 const MAX_FACTORS: usize = 128;
-
-/// A family of models. Stored by position.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Model {
-    /// One number for the whole region.
-    Mean,
-    /// The row's marginal times the column's.
-    Independence,
-    /// For each column, a line through the rows' marginals.
-    Regression,
-    /// One linear function of every key's marginals.
-    Multiregression,
-    /// A truncated singular value decomposition, fitted to the cells that exist.
-    Svd,
-}
-
-impl Model {
-    /// Every family, the cheapest to fit first.
-    pub const ALL: [Self; 5] =
-        [Self::Mean, Self::Independence, Self::Regression, Self::Multiregression, Self::Svd];
-
-    /// Its name in SQL.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Mean => "mean",
-            Self::Independence => "independence",
-            Self::Regression => "regression",
-            Self::Multiregression => "multiregression",
-            Self::Svd => "svd",
-        }
-    }
-}
-
-impl fmt::Display for Model {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
-    }
-}
 
 /// A model with its coefficients.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -116,6 +77,21 @@ impl Fit {
         }
         means.iter_mut().zip(weights).for_each(|(mean, weight)| *mean *= weight);
         Some(means)
+    }
+
+    /// The same predictions, for the cells `kept` of `old`, which make up `new`.
+    pub(crate) fn retain(&self, old: &Grid, kept: &[u32], new: &Grid) -> Option<Self> {
+        let factor = |factor: &Factor| {
+            let (all, mut multiples) =
+                (factor.multiples.unpack()?, vec![0; new.classes(factor.axis)]);
+            for (&cell, &class) in kept.iter().zip(new.along(factor.axis)) {
+                multiples[class as usize] =
+                    *all.get(*old.along(factor.axis).get(cell as usize)? as usize)?;
+            }
+            Some(Factor { multiples: Packed::sequence(&multiples), ..*factor })
+        };
+        let terms = self.terms.iter().map(|term| term.iter().map(factor).collect());
+        Some(Self { terms: terms.collect::<Option<_>>()?, ..*self })
     }
 
     /// All of its numbers, term by term.

@@ -1,6 +1,7 @@
 //! The limit on each cell's error holds whatever the cells, and structure saves space.
 
-use pcube_quasi::{Axis, Cells, Coded, Grid, Model, Packed, PackedGrid, Tolerance};
+use pcube_model::Model;
+use pcube_quasi::{Axis, Cells, Coded, Grid, Packed, PackedGrid, Tolerance};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 /// A grid with keys of these sizes, in which about `density` of the cells exist.

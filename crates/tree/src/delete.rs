@@ -34,6 +34,9 @@ type Deletions = BTreeMap<u32, Option<Vec<Plane>>>;
 impl View {
     /// The view without the rows that pass `filter`, and the envelope of those rows.
     pub fn delete(&self, filter: Option<&Expr>) -> Result<(Self, Envelope)> {
+        if self.is_summarized() {
+            return self.delete_cells(filter);
+        }
         let (reader, predicate) = Reader::filtered(self, filter, self.stored_columns())?;
         let after = self.pruned(&reader, &|node| {
             Ok(match (predicate.judge(&node), node.leaf()) {
@@ -57,6 +60,9 @@ impl View {
 
     /// Which rows are deleted, for [`restore`](Self::restore). They carry no checksum of their own.
     pub fn deletions(&self) -> Vec<u8> {
+        if self.is_summarized() {
+            return self.cell_deletions();
+        }
         let planes =
             |patch: &Patch| patch.live.as_ref().map_or(Vec::new(), |live| live.planes().to_vec());
         let patches = self.patches.iter().flatten();
@@ -67,6 +73,9 @@ impl View {
 
     /// The view of this segment that gave these [`deletions`](Self::deletions).
     pub fn restore(segment: Arc<Segment>, deletions: &[u8]) -> Result<Self> {
+        if !segment.header.blocks.is_empty() {
+            return Self::new(segment).restore_cells(deletions);
+        }
         let damaged = || segment.file.corrupt("its list of deleted rows does not fit it");
         let deletions: Deletions = postcard::from_bytes(deletions).map_err(|_| damaged())?;
         let whole = Self::new(segment.clone());

@@ -16,6 +16,7 @@ mod query;
 mod read;
 mod router;
 mod segment;
+mod summarized;
 mod view;
 mod zorder;
 
@@ -24,4 +25,5 @@ pub use merge::{merge, sample};
 pub use query::{Cursor, Search, refine};
 pub use router::Router;
 pub use segment::Segment;
+pub use summarized::{Blocks, Coefficient, Explained, Outlier, Outline, Precision, Summarizer};
 pub use view::View;

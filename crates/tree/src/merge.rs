@@ -4,7 +4,9 @@ use std::{collections::BTreeSet, ops::RangeInclusive};
 
 use pcube_model::{Batch, DataType, Layout, Result};
 
-use crate::{Router, Segment, View, read::Reader, segment::format::CodingHeader, zorder::mix};
+use crate::{
+    Blocks, Router, Segment, View, read::Reader, segment::format::CodingHeader, zorder::mix,
+};
 
 /// The most memory that one segment's rows take while it is built.
 const MAX_BATCH_BYTES: usize = 384 << 20;
@@ -24,12 +26,14 @@ pub fn merge(
     keep: Option<(&Router, RangeInclusive<u64>)>,
     sink: &mut dyn FnMut(Vec<u8>) -> Result<()>,
 ) -> Result<()> {
-    Packer::new(layout, keep, MAX_BATCH_BYTES, sink).merge(views)
+    Blocks::merge(views, keep.as_ref().map(|(_, range)| range), sink)?;
+    let whole: Vec<View> = views.iter().filter(|view| !view.is_summarized()).cloned().collect();
+    Packer::new(layout, keep, MAX_BATCH_BYTES, sink).merge(&whole)
 }
 
 /// About `rows` rows, spread evenly over the views.
 pub fn sample(layout: &Layout, views: &[View], rows: usize) -> Result<Batch> {
-    let total: u64 = views.iter().map(View::rows).sum();
+    let total: u64 = views.iter().filter(|view| !view.is_summarized()).map(View::rows).sum();
     let one_in = total.div_ceil(rows.max(1) as u64).max(1);
     let (mut sample, mut seen) = (Batch::empty(&layout.types), 0);
     for view in views {

@@ -6,7 +6,7 @@ use pcube_bounds::{Bucket, Envelope, Histogram, Sums};
 use pcube_model::{Batch, Expr, Layout, Result};
 
 use crate::{
-    Segment,
+    Outline, Segment,
     kernels::Mask,
     read::Reader,
     segment::format::{Extent, Rank},
@@ -18,6 +18,8 @@ use crate::{
 pub struct View {
     segment: Arc<Segment>,
     pub(crate) patches: Option<imbl::OrdMap<u32, Arc<Patch>>>,
+    /// What is left of a summarized segment's blocks, once some cells are removed.
+    pub(crate) outlines: Option<Arc<[Outline]>>,
 }
 
 /// What stands in for a node once rows below it are deleted.
@@ -33,7 +35,7 @@ pub(crate) struct Patch {
 impl View {
     /// All of the segment's rows.
     pub fn new(segment: Arc<Segment>) -> Self {
-        Self { segment, patches: None }
+        Self { segment, patches: None, outlines: None }
     }
 
     /// The segment that it reads.
@@ -44,6 +46,9 @@ impl View {
 
     /// How many rows are not deleted.
     pub fn rows(&self) -> u64 {
+        if let Some(outlines) = &self.outlines {
+            return outlines.iter().map(|outline| outline.rows).sum();
+        }
         self.patch(0).map_or(self.segment.rows(), |root| root.rows.into())
     }
 
@@ -77,6 +82,9 @@ impl View {
 
     /// The envelope of its rows.
     pub fn envelope(&self) -> Result<Envelope> {
+        if self.is_summarized() {
+            return Ok(self.cell_envelope());
+        }
         let mut histograms = Vec::new();
         for column in self.segment.header.dimensions.iter().map(|dimension| dimension.column) {
             let (Some(stored), Some(dimension)) =
@@ -102,13 +110,16 @@ impl View {
     }
 
     /// The rows that pass `filter`, a leaf at a time. It reads only the leaves that may hold some.
+    /// It fails if some were summarized.
     pub fn batches(
         &self,
         layout: &Layout,
         filter: Option<&Expr>,
     ) -> impl Iterator<Item = Result<Batch>> + use<> {
         let (types, mut stack) = (layout.types.clone(), vec![0]);
-        let prepared = Reader::filtered(self, filter, types.len());
+        let prepared = self
+            .check_no_cell_matches(filter)
+            .and_then(|()| Reader::filtered(self, filter, types.len()));
         std::iter::from_fn(move || {
             let next = match &prepared {
                 Ok((reader, predicate)) => reader.next_leaf(predicate, &mut stack),

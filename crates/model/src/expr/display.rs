@@ -12,6 +12,11 @@ impl Expr {
     pub fn display<'a>(&'a self, fields: &'a [Field]) -> impl Display + 'a {
         Sql { expr: self, fields, within: Binding::Loosest }
     }
+
+    /// The expressions as SQL, with commas between.
+    pub fn display_list<'a>(all: &'a [Self], fields: &'a [Field]) -> impl Display + 'a {
+        joined(all.iter().map(|expr| expr.display(fields)), ", ")
+    }
 }
 
 /// How tightly an operator holds its operands.

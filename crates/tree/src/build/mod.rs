@@ -145,8 +145,8 @@ impl<'a> Builder<'a> {
         let dimensions = self.dimensions.iter().zip(&self.marginals).map(dimension).collect();
         let columns = self.columns.into_iter().map(|column| column.write(&mut file)).collect();
         let cuboids = crate::cuboid::pack(layout, self.batch, &mut file)?;
-        let header =
-            Header { leaf_rows, nodes, columns, weights: self.weights, dimensions, cuboids };
+        let (weights, blocks) = (self.weights, Vec::new());
+        let header = Header { leaf_rows, nodes, columns, weights, dimensions, cuboids, blocks };
         Ok(file.finish(&postcard::to_stdvec(&header).map_err(Error::internal)?))
     }
 }

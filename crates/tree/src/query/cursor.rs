@@ -14,6 +14,7 @@ use crate::{
     View,
     cuboid::{Route, Translation, route},
     read::Reader,
+    summarized::Questions,
 };
 
 /// A scan over some views, as far as it has been [refined](super::refine()).
@@ -33,6 +34,8 @@ pub(super) struct Branch {
 pub(super) struct Shared {
     pub search: Arc<Search>,
     pub readers: Vec<Reader>,
+    /// For each reader, the scan as its summarized cells can take it.
+    pub questions: Vec<Questions>,
     /// Each thread at work takes one out, so that none waits for another.
     pub tallies: Mutex<Vec<Tally>>,
     /// After a failure some rows are unaccounted for, and no report may be given.
@@ -97,6 +100,10 @@ impl Shared {
     fn open(search: &Arc<Search>, readers: Vec<Reader>) -> Result<Arc<Self>> {
         let shared = Shared {
             search: search.clone(),
+            questions: readers
+                .iter()
+                .map(|reader| Questions::new(&search.plan.scan, reader.view()))
+                .collect::<Result<_>>()?,
             readers,
             tallies: Mutex::default(),
             failure: Mutex::default(),
@@ -105,6 +112,7 @@ impl Shared {
         let mut walk = Walk::one_step(&shared, &mut tally);
         (0..shared.readers.len() as u32)
             .try_for_each(|reader| walk.visit(Place { reader, node: 0 }))?;
+        (0..shared.readers.len() as u32).try_for_each(|reader| walk.visit_blocks(reader))?;
         shared.tallies.lock().push(tally);
         Ok(Arc::new(shared))
     }
@@ -117,6 +125,7 @@ impl Shared {
         for tally in self.tallies.lock().iter() {
             report.groups.append(tally.groups.list());
             report.listed.extend_from_slice(tally.listed.rows());
+            tally.lost.iter().for_each(|open| opens.add(open));
             report.steps += tally.steps;
             report.stats += tally.stats;
             for Pending { width, open, .. } in &tally.frontier {

@@ -5,6 +5,7 @@
 //! one of the settled states or the frontier, so a report can always be taken.
 
 mod bands;
+mod blocks;
 mod cursor;
 mod grouping;
 mod listing;

@@ -1,6 +1,6 @@
 //! Refining nodes, on one thread.
 
-use pcube_bounds::{Groups, Open, Stats};
+use pcube_bounds::{Groups, Open, Opens, Stats};
 use pcube_model::{Result, Scan};
 
 use super::{cursor::Shared, listing::Listed, scan::scan_leaf};
@@ -29,6 +29,8 @@ pub(super) struct Tally {
     pub groups: Groups,
     pub listed: Listed,
     pub frontier: Vec<Pending>,
+    /// Bounds that cannot be refined, because the detail was summarized.
+    pub lost: Opens,
     pub steps: u64,
     pub stats: Stats,
     /// How many of its cells count toward the query's limit so far.
@@ -41,6 +43,7 @@ impl Tally {
             groups: Groups::new(scan),
             listed: Listed::default(),
             frontier: Vec::new(),
+            lost: Opens::default(),
             steps: 0,
             stats: Stats::default(),
             counted: 0,
@@ -77,8 +80,12 @@ impl<'a> Walk<'a> {
 
     /// Settles a node, or refines it, or leaves it on the frontier.
     pub fn visit(&mut self, place: Place) -> Result<()> {
-        let (plan, node) = (&self.cursor.search.plan, self.node(place));
         self.tally.stats.nodes_read += 1;
+        if let Some(block) = self.block(place) {
+            self.visit_block(place, block);
+            return Ok(());
+        }
+        let (plan, node) = (&self.cursor.search.plan, self.node(place));
         if plan.settle(&node, &mut self.tally.groups)
             || self.tally.listed.has_no_use_for(&plan.scan, &node)
         {
@@ -102,6 +109,9 @@ impl<'a> Walk<'a> {
 
     /// Refines a node that is wide enough, now or as a task.
     pub fn take_on(&mut self, place: Place, width: f32) -> Result<()> {
+        if self.block(place).is_some() {
+            return self.take_on_block(place);
+        }
         if self.tasks.is_some() {
             let node = self.node(place);
             let leaves = node.stored.rows.div_ceil(node.reader.view().segment().header.leaf_rows);
@@ -115,6 +125,9 @@ impl<'a> Walk<'a> {
 
     /// Takes one step: scans a leaf, or visits a node's children.
     pub fn refine(&mut self, place: Place) -> Result<()> {
+        if let Some(block) = self.block(place) {
+            return self.refine_block(place, block);
+        }
         let node = self.node(place);
         self.tally.steps += 1;
         let Some(leaf) = node.leaf() else {
@@ -132,8 +145,8 @@ impl<'a> Walk<'a> {
 
     /// Fails if the query has come to hold too much.
     pub fn check_memory(&mut self) -> Result<()> {
-        let Tally { groups, listed, counted, .. } = self.tally;
-        let cells = groups.cells() + listed.cells();
+        let Tally { groups, listed, lost, counted, .. } = self.tally;
+        let cells = groups.cells() + listed.cells() + 8 * lost.count();
         let more = cells.saturating_sub(*counted);
         *counted += more;
         self.cursor.search.grow(groups.count(), more)

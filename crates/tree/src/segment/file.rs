@@ -32,7 +32,7 @@ const CHECKED_BYTES: usize = 64 << 10;
 const ALIGNMENT: usize = 32;
 
 /// Where an array lies in the body, in bytes.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Section {
     start: u64,
     len: u64,

@@ -10,7 +10,7 @@ use pcube_model::DataType;
 use serde::{Deserialize, Serialize};
 
 use super::file::Section;
-use crate::cuboid::CuboidHeader;
+use crate::{Outline, cuboid::CuboidHeader};
 
 /// The most buckets that a node's marginal has for one dimension.
 pub(crate) const BUCKETS: usize = 32;
@@ -19,7 +19,7 @@ pub(crate) const BUCKETS: usize = 32;
 pub(crate) const WHOLE: f64 = u16::MAX as f64;
 
 /// Encoded with postcard.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Header {
     pub leaf_rows: u32,
     /// [`Node`]s.
@@ -29,6 +29,8 @@ pub(crate) struct Header {
     pub weights: Vec<Weight>,
     pub dimensions: Vec<DimensionHeader>,
     pub cuboids: Vec<CuboidHeader>,
+    /// The cells of a summarized segment, which has no rows or columns.
+    pub blocks: Vec<Outline>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -71,6 +71,9 @@ impl Segment {
         let file = File::new(name, bytes)?;
         let header: Header = postcard::from_bytes(file.header())
             .map_err(|_| file.corrupt("its header is malformed"))?;
+        if !header.blocks.iter().all(crate::Outline::is_sane) {
+            return Err(file.corrupt("its summarized cells are malformed"));
+        }
         let nodes = file.array(header.nodes)?;
         if !is_tree(&nodes, header.leaf_rows) {
             return Err(file.corrupt("its nodes do not form a tree"));
@@ -93,7 +96,8 @@ impl Segment {
 
     /// How many rows it was written with.
     pub fn rows(&self) -> u64 {
-        self.nodes[0].rows.into()
+        u64::from(self.nodes[0].rows)
+            + self.header.blocks.iter().map(|block| block.rows).sum::<u64>()
     }
 
     /// The column at this position, unless the table gained it after the segment was written.

@@ -65,13 +65,13 @@ fn random_shards(layout: &Layout, rows: &mut Vec<Row>, random: &mut StdRng) -> V
 
 /// How a run is disturbed.
 #[derive(Clone, Copy, Debug, Default)]
-struct Trouble {
+pub struct Trouble {
     lost_shard: bool,
     /// Each round is cut off after so many polls.
     interrupt_after: Option<u64>,
 }
 
-fn run(
+pub fn run(
     query: &Query,
     shards: &[Shard],
     limits: Limits,
@@ -170,7 +170,7 @@ fn is_within(cell: &Cell, share: f64) -> bool {
     }
 }
 
-fn verify(query: &Query, frames: &[Answer], truth: &[Row]) -> Result<(), String> {
+pub fn verify(query: &Query, frames: &[Answer], truth: &[Row]) -> Result<(), String> {
     let keys =
         if query.scan.listing.is_some() { query.outputs.len() } else { query.scan.keys.len() + 1 };
     let key_of =

@@ -7,4 +7,5 @@ mod frames;
 mod naive;
 mod queries;
 mod segments;
+mod summarized;
 mod tables;

@@ -1,0 +1,52 @@
+//! Walking a summarized segment. Its tree is one empty leaf, and its blocks follow as nodes 1 on.
+
+use pcube_model::Result;
+
+use super::walk::{Pending, Place, Task, Walk};
+
+/// Reading a block takes about as long as scanning this many leaves.
+const STEPS_A_BLOCK: f32 = 100.0;
+
+impl Walk<'_> {
+    /// The block at that place, if it is one.
+    pub fn block(&self, place: Place) -> Option<usize> {
+        let view = self.cursor.readers[place.reader as usize].view();
+        (place.node as usize).checked_sub(1).filter(|_| view.is_summarized())
+    }
+
+    pub fn visit_blocks(&mut self, reader: u32) -> Result<()> {
+        let blocks = self.cursor.readers[reader as usize].view().outlines().len() as u32;
+        (1..=blocks).try_for_each(|node| self.visit(Place { reader, node }))
+    }
+
+    /// Settles a block by its outline, or leaves it on the frontier.
+    pub fn visit_block(&mut self, place: Place, block: usize) {
+        let reader = place.reader as usize;
+        let view = self.cursor.readers[reader].view();
+        let open = self.cursor.questions[reader].glance(view, block, &mut self.tally.groups);
+        let pending =
+            |open: pcube_bounds::Open| Pending { place, width: open.width().min(f32::MAX), open };
+        self.tally.frontier.extend(open.filter(|open| open.rows.hi > 0).map(pending));
+    }
+
+    pub fn take_on_block(&mut self, place: Place) -> Result<()> {
+        match &mut self.tasks {
+            Some(tasks) => tasks.push(Task { place, steps: STEPS_A_BLOCK }),
+            None => self.refine(place)?,
+        }
+        Ok(())
+    }
+
+    pub fn refine_block(&mut self, place: Place, block: usize) -> Result<()> {
+        let reader = place.reader as usize;
+        let view = self.cursor.readers[reader].view();
+        self.tally.steps += 1;
+        self.tally.stats.nodes_read += u64::from(view.outlines()[block].cells);
+        self.cursor.questions[reader].read(
+            view,
+            block,
+            &mut self.tally.groups,
+            &mut self.tally.lost,
+        )
+    }
+}

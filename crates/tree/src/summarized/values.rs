@@ -1,0 +1,88 @@
+//! Lists of values and of spans, packed.
+
+use bytes::Bytes;
+use pcube_bounds::Span;
+use pcube_model::{Value, float_from_ordinal};
+use pcube_quasi::Packed;
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct PackedValues {
+    /// 0 for NULL, 1 for an integer, 2 for a double and 3 for text.
+    kinds: Packed,
+    /// Of each that is not NULL, its ordinal or its length in `text`.
+    numbers: Packed,
+    text: Bytes,
+}
+
+impl PackedValues {
+    pub fn new<'a>(values: impl IntoIterator<Item = &'a Value>) -> Self {
+        let (mut kinds, mut numbers, mut all_text) = (Vec::new(), Vec::new(), String::new());
+        for value in values {
+            numbers.extend(value.ordinal());
+            kinds.push(match value {
+                Value::Null => 0,
+                Value::Int(_) => 1,
+                Value::Float(_) => 2,
+                Value::Text(text) => {
+                    all_text.push_str(text);
+                    numbers.push(text.len() as i128);
+                    3
+                }
+            });
+        }
+        Self {
+            kinds: Packed::new(&kinds),
+            numbers: Packed::sequence(&numbers),
+            text: all_text.into(),
+        }
+    }
+
+    pub fn unpack(&self) -> Option<Vec<Value>> {
+        let (mut numbers, mut rest) =
+            (self.numbers.unpack()?.into_iter(), str::from_utf8(&self.text).ok()?);
+        let value = |kind| match kind {
+            0 => Some(Value::Null),
+            1 => numbers.next().map(Value::Int),
+            2 => Some(float_from_ordinal(numbers.next()?.try_into().ok()?).into()),
+            _ => {
+                let text;
+                (text, rest) = rest.split_at_checked(numbers.next()?.try_into().ok()?)?;
+                Some(text.into())
+            }
+        };
+        self.kinds.unpack()?.into_iter().map(value).collect()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct PackedSpans {
+    /// NULL stands for a missing end.
+    los: PackedValues,
+    his: PackedValues,
+    /// 1 if it may hold a value, plus 2 if it may be NULL.
+    flags: Packed,
+}
+
+impl PackedSpans {
+    pub fn new(spans: &[Span]) -> Self {
+        let ends = |end: fn(&Span) -> &Option<Value>| {
+            PackedValues::new(spans.iter().map(|span| end(span).as_ref().unwrap_or(&Value::Null)))
+        };
+        let flags =
+            spans.iter().map(|span| u8::from(span.value) + 2 * u8::from(span.null)).collect();
+        Self { los: ends(|span| &span.lo), his: ends(|span| &span.hi), flags }
+    }
+
+    pub fn unpack(&self) -> Option<Vec<Span>> {
+        let end = |value: Value| (!value.is_null()).then_some(value);
+        let ends = self.los.unpack()?.into_iter().zip(self.his.unpack()?);
+        let span = |((lo, hi), flags): (_, i128)| Span {
+            lo: end(lo),
+            hi: end(hi),
+            value: flags & 1 != 0,
+            null: flags & 2 != 0,
+        };
+        Some(ends.zip(self.flags.unpack()?).map(span).collect())
+    }
+}
