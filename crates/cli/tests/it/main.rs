@@ -6,6 +6,7 @@ mod client;
 mod cluster;
 mod demo;
 mod harness;
+mod loads;
 mod server;
 mod shell;
 mod sql;
