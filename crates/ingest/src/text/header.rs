@@ -4,7 +4,7 @@
 //! if they could not be data.
 
 use foldhash::{HashMap, HashSet};
-use pcube_model::{Error, Result, Schema};
+use pcube_model::{DataType, Error, Result, Schema};
 
 use super::Record;
 use crate::{
@@ -42,7 +42,10 @@ pub fn find_start(rows: &[&Record], options: &Options, table: Option<&Schema>) -
     if has_header && options.skip_after_header.is_none() {
         head.check_no_units(titles)?;
     }
-    let is_typed = head.shapes.iter().any(|shape| shape.is_typed());
+    let is_typed = match table {
+        Some(table) => table.fields.iter().any(|field| field.data_type != DataType::Text),
+        None => head.typed_columns().next().is_some(),
+    };
     let is_regular = rows
         .iter()
         .skip(titles + usize::from(has_header))

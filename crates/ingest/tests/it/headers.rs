@@ -93,6 +93,12 @@ fn a_table_takes_columns_by_name() {
 }
 
 #[test]
+fn a_row_like_the_header_is_data_in_a_table_of_text() {
+    let table = load_into(&schema(&[("code", Text)]), "code\n07\ncode\n08\n09\n", "").unwrap();
+    assert_eq!(table.rows(), "07; code; 08; 09");
+}
+
+#[test]
 fn an_empty_file_makes_no_table() {
     assert_refused("", "", &["empty"]);
     assert_eq!(load("a,b\n", "").columns(), "a TEXT, b TEXT");
