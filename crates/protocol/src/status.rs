@@ -28,8 +28,10 @@ pub struct NodeStatus {
     pub address: String,
     /// The zone that it was started in, if any.
     pub zone: Option<String>,
-    /// Whether it holds the catalog.
+    /// Whether it is a coordinator.
     pub coordinator: bool,
+    /// Whether it is in the catalog's group, which a coordinator leaves when it is drained.
+    pub holds_catalog: bool,
     /// Whether it holds shards.
     pub worker: bool,
     /// Whether it has answered lately.

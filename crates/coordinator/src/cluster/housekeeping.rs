@@ -41,7 +41,7 @@ impl Coordinator {
         self.ledger.leader() == Some(self.id())
     }
 
-    /// Places the shards of a new table or draft, unless no worker is up.
+    /// Places the shards of a new table or draft, unless too few workers are up.
     pub(crate) fn place_new(
         &self,
         definition: &Definition,

@@ -70,12 +70,19 @@ impl Map {
         map
     }
 
-    /// The nodes for a new shard of `table`, the one that should lead first. Empty if none is up.
+    /// The nodes for a new shard of `table`, the one that should lead first. Empty unless a
+    /// majority of them is up: a moment's silence must not leave a shard with fewer copies.
     pub fn place(&mut self, table: TableId, wanted: usize) -> Vec<NodeId> {
         let mut nodes = Vec::new();
         self.fill(table, &mut nodes, wanted);
-        self.shift(table, &[], &nodes);
         nodes.sort_by_key(|&node| self.leads(node));
+        let up = nodes.len();
+        let silent = self.sites.keys().filter(|&&node| self.condition(node) == Condition::Silent);
+        nodes.extend(silent.take(wanted - up));
+        if 2 * up <= nodes.len() {
+            return Vec::new();
+        }
+        self.shift(table, &[], &nodes);
         nodes.iter().take(1).for_each(|&leader| *self.leads.entry(leader).or_default() += 1);
         nodes
     }
@@ -254,6 +261,17 @@ mod tests {
             let leads = groups.iter().filter(|group| group.leader == Some(node)).count();
             assert!((2..=4).contains(&leads), "node {node} leads {leads}");
         }
+    }
+
+    #[test]
+    fn a_new_shard_is_not_placed_short_while_workers_are_silent() {
+        let place = |conditions: [Condition; 3]| {
+            let sites = (1..).zip(conditions.map(|condition| Site { condition, zone: None }));
+            Map::new(sites.collect(), &[]).place(1, 3)
+        };
+        assert_eq!(place([Silent, Up, Up]), [2, 3, 1]);
+        assert!(place([Silent, Up, Silent]).is_empty());
+        assert_eq!(place([Dead, Up, Draining]), [2]);
     }
 
     #[test]

@@ -14,12 +14,17 @@ impl Coordinator {
         for _ in 0..2 {
             self.hear_own_worker().await.ok();
         }
+        let group = self.ledger.status().await.ok().flatten();
         let (catalog, heartbeats) = (self.ledger.latest(), self.liveness.heartbeats());
         let nodes = catalog.nodes.iter().map(|(&id, node)| NodeStatus {
             id,
             address: node.introduction.address.clone(),
             zone: node.introduction.zone.clone(),
             coordinator: node.introduction.role.coordinates(),
+            holds_catalog: match &group {
+                Some(group) => group.voters.contains(&id) || group.learners.contains(&id),
+                None => id != self.id() && node.introduction.role.coordinates(),
+            },
             worker: node.introduction.role.works(),
             up: self.liveness.is_up(id),
             draining: node.draining,

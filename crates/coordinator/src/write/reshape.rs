@@ -144,6 +144,10 @@ impl Coordinator {
         let draft = txn.draft(table.definition.clone(), cut.router, &cut.first_keys).await?;
         let mut copy = Copy { coordinator: self, reader: Reader::new(self), draft: draft.id };
         let old = &table.shards[old];
+        let copies = |shard: &Arc<Shard>| shard.replicas.len();
+        if draft.shards.iter().map(copies).min() <= old.iter().map(|it| copies(it) / 2).max() {
+            return Err(conflict("too few workers are up to keep the rows as safe as they are"));
+        }
         if let [shard] = old {
             let mut source = Source::start(&mut copy, self.current(table, shard)?).await?;
             for _ in 0..CATCH_UPS {

@@ -152,7 +152,7 @@ impl Txn {
             match coordinator.place_new(&definition, first_keys) {
                 Some(shards) => break shards,
                 None if coordinator.context.since(started) > coordinator.tuning().patience => {
-                    return Err(unavailable("no worker is up; start one with `pcube worker`"));
+                    return Err(unavailable("too few workers are up; see `pcube cluster status`"));
                 }
                 None => coordinator.host().sleep(RETRY).await,
             }

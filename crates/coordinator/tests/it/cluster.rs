@@ -89,6 +89,21 @@ fn replicas_rise_as_workers_join_and_leave_one_that_is_drained() {
 }
 
 #[test]
+fn a_coordinator_is_added_and_the_founder_drained() {
+    let mut cluster = filled(1, 1, "shards = 1");
+    cluster.start("c2");
+    let (old, new) = (cluster.id("c1"), cluster.id("c2"));
+    cluster.node("c1").drain(old).unwrap();
+    eventually("only the new one holds the catalog", || {
+        let nodes = cluster.node("c2").status().unwrap().nodes;
+        nodes.iter().filter(|node| node.holds_catalog).map(|node| node.id).eq([new])
+    });
+    cluster.kill("c1");
+    cluster.node("c2").run(&insert(2000..2002));
+    assert_eq!(cluster.node("c2").ask(SCAN), "1001");
+}
+
+#[test]
 fn a_dead_worker_is_replaced() {
     let mut cluster = filled(1, 4, "shards = 4");
     let dead = cluster.id("w1");

@@ -85,8 +85,9 @@ impl Store {
             return self.inline(run, revision, bytes, deletions);
         }
         let name = group_file(self.shard, format!("{:016x}.seg", self.context.host.random()));
-        self.disk.write(&name, &bytes)?;
-        self.open(run, revision, &name, deletions).inspect_err(|_| self.discard(&name))
+        let written = self.disk.write(&name, &bytes);
+        let piece = written.and_then(|()| self.open(run, revision, &name, deletions));
+        piece.inspect_err(|_| self.discard(&name))
     }
 
     pub fn inline(&self, run: u64, revision: u64, bytes: Bytes, deletions: &[u8]) -> Result<Piece> {
