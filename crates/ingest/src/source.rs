@@ -2,7 +2,6 @@
 
 use std::{io::Read, path::PathBuf};
 
-use foldhash::HashMap;
 use pcube_model::{Batch, Error, Result, Schema};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -14,7 +13,7 @@ use crate::{
     part::{self, Brief, Part},
     partition,
     rejects::Rejects,
-    wording::{counted, listed, within},
+    wording::{Remarks, listed, within},
 };
 
 /// Surveyed input, ready to be read as batches of one table.
@@ -68,7 +67,7 @@ impl Source {
         let offers: Vec<Vec<Offer>> = self.files.iter().map(|(_, part)| part.offers()).collect();
         let all: Vec<&Offer> = offers.iter().flatten().collect();
         columns::check_options(&all, &self.schema, &self.options)?;
-        let mut notes = Notes::default();
+        let mut notes = Remarks::default();
         for ((blob, part), offers) in self.files.iter_mut().zip(&offers) {
             let blame = |error| within(&blob.name, error);
             let sources = columns::assign(offers, &self.schema, &self.options).map_err(blame)?;
@@ -76,7 +75,7 @@ impl Source {
             let absent = absent_note(&self.schema, &sources).filter(|_| part.rows() > 0);
             part.notes().into_iter().chain(absent).for_each(|note| notes.add(&blob.name, note));
         }
-        self.notes = notes.lines();
+        self.notes = notes.by_file();
         Ok(())
     }
 
@@ -156,32 +155,4 @@ pub(crate) fn absent_note(schema: &Schema, sources: &[Option<usize>]) -> Option<
     let absent = schema.fields.iter().zip(sources).filter(|(_, source)| source.is_none());
     let names = listed(absent.map(|(field, _)| field.name.as_str()));
     (!names.is_empty()).then(|| format!("has no column {names}: filled with NULL"))
-}
-
-/// Says once what many files have in common.
-#[derive(Default)]
-struct Notes {
-    /// Each note, the first file that gave it, and how many more did.
-    entries: Vec<(String, String, u64)>,
-    positions: HashMap<String, usize>,
-}
-
-impl Notes {
-    fn add(&mut self, file: &str, note: String) {
-        match self.positions.get(&note) {
-            Some(&position) => self.entries[position].2 += 1,
-            None => {
-                self.positions.insert(note.clone(), self.entries.len());
-                self.entries.push((note, file.to_owned(), 0));
-            }
-        }
-    }
-
-    fn lines(self) -> Vec<String> {
-        let line = |(note, file, more)| match more {
-            0 => format!("{file}: {note}"),
-            _ => format!("{file} and {}: {note}", counted(more, "other")),
-        };
-        self.entries.into_iter().map(line).collect()
-    }
 }

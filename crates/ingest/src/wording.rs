@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use indexmap::IndexMap;
 use pcube_model::Error;
 
 /// `text` in quotes, safe to show on a terminal.
@@ -36,4 +37,30 @@ pub fn within(place: impl Display, error: Error) -> Error {
         ":"
     };
     Error::new(error.code, format!("{place}{joint} {}", error.message))
+}
+
+/// Says once what many files or columns have in common.
+#[derive(Default)]
+pub struct Remarks(IndexMap<String, Vec<String>>);
+
+impl Remarks {
+    pub fn add(&mut self, subject: &str, remark: String) {
+        self.0.entry(remark).or_default().push(subject.to_owned());
+    }
+
+    pub fn by_file(self) -> Vec<String> {
+        let line = |(remark, files): (String, Vec<String>)| match files.len() as u64 - 1 {
+            0 => format!("{}: {remark}", files[0]),
+            more => format!("{} and {}: {remark}", files[0], counted(more, "other")),
+        };
+        self.0.into_iter().map(line).collect()
+    }
+
+    pub fn by_column(self) -> Vec<String> {
+        let line = |(remark, names): (String, Vec<String>)| {
+            let noun = if names.len() == 1 { "column" } else { "columns" };
+            format!("{noun} {}: {remark}", listed(names.iter().map(String::as_str)))
+        };
+        self.0.into_iter().map(line).collect()
+    }
 }

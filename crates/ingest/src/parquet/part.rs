@@ -23,7 +23,7 @@ use crate::{
     rejects::{BadRow, Rejects},
     shield::shielded,
     values::Reading,
-    wording::{listed, quoted},
+    wording::{Remarks, listed, quoted},
 };
 
 /// A sample is drawn from so many stretches of a load, since each costs a page of every column.
@@ -166,10 +166,13 @@ impl Part for ParquetPart {
 
     fn notes(&self) -> Vec<String> {
         let used = self.steps.iter().filter_map(|(source, _)| Some(&self.columns[(*source)?]));
-        let notes = used.filter_map(|column| {
-            Some(format!("column {}: {}", quoted(&column.name), column.leaf?.1.note()?))
-        });
-        ["Parquet".into()].into_iter().chain(notes).collect()
+        let mut notes = Remarks::default();
+        for column in used {
+            if let Some(note) = column.leaf.and_then(|(_, meaning)| meaning.note()) {
+                notes.add(&column.name, note.into());
+            }
+        }
+        ["Parquet".into()].into_iter().chain(notes.by_column()).collect()
     }
 
     fn read(&self, rejects: &mut Rejects, sink: Sink) -> Result<()> {

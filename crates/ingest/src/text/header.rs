@@ -96,7 +96,10 @@ impl<'a> Head<'a> {
         let named = candidates().find(|&row| self.names_the_table(row));
         let labelled =
             || candidates().find(|&row| self.is_labels(row) && !self.is_group_names(row));
-        named.or_else(labelled).unwrap_or_else(|| self.plain_titles())
+        named
+            .or_else(labelled)
+            .or_else(|| self.narrow_block())
+            .unwrap_or_else(|| self.plain_titles())
     }
 
     /// Whether the rows above this one are set apart from it, or could not be data.
@@ -161,6 +164,15 @@ impl<'a> Head<'a> {
         };
         shapes().any(|(shape, usual)| shape == usual)
             && shapes().all(|(shape, usual)| shape == usual || shape == Shape::Missing)
+    }
+
+    /// Narrow rows, such as the details of an export, that a blank line sets apart from the table.
+    fn narrow_block(&self) -> Option<usize> {
+        let is_narrow =
+            |row: &usize| self.rows[*row].extent() * 2 <= self.span && !self.fits_columns(*row);
+        let rows = (0..self.rows.len().min(MOST_TITLE_ROWS)).take_while(is_narrow).count();
+        let (last, next) = (self.rows[..rows].last()?, self.rows.get(rows)?);
+        (last.line + 1 < next.line && next.filled() >= self.span).then_some(rows)
     }
 
     /// Lines of a single cell above a table that gives no better clue.

@@ -34,6 +34,9 @@ pub fn starts(text: &str) -> bool {
 pub struct Json {
     text: Text,
     in_array: bool,
+    /// A key of the only object so far that seems to hold the rows.
+    wrapper: Option<String>,
+    is_format_given: bool,
     keys: Keys,
 }
 
@@ -59,8 +62,8 @@ enum Extent {
 }
 
 impl Json {
-    pub fn new(text: Text) -> Self {
-        Self { text, in_array: false, keys: Keys::default() }
+    pub fn new(text: Text, is_format_given: bool) -> Self {
+        Self { text, in_array: false, wrapper: None, is_format_given, keys: Keys::default() }
     }
 
     /// Passes over what lies between objects, and says whether anything follows.
@@ -91,6 +94,13 @@ impl Json {
         }
     }
 
+    /// Web services wrap their rows in one object, which would load as a single row.
+    fn check_not_wrapped(&self) -> Result<()> {
+        self.wrapper.as_ref().filter(|_| self.text.is_ended()).map_or(Ok(()), |key| {
+        Err(Error::invalid(format!("it is one object, whose rows seem to be under {}; pipe `jq .KEY FILE` into `pcube load -`, or load it as one row with --format json", quoted(key))))
+    })
+    }
+
     fn fatal(&self, reason: impl fmt::Display) -> Error {
         Error::invalid(format!("line {}: {reason}", self.text.line))
     }
@@ -112,7 +122,7 @@ impl Json {
 impl Records for Json {
     fn next(&mut self, record: &mut Record) -> Result<bool> {
         if !self.pass_gap()? {
-            return Ok(false);
+            return self.check_not_wrapped().map(|()| false);
         }
         let len = loop {
             match extent(self.text.rest().as_bytes()) {
@@ -131,6 +141,8 @@ impl Records for Json {
         let object = &self.text.rest()[..len];
         record.reset(self.text.line, object);
         let fault = self.keys.cut(object, record)?;
+        let is_alone = self.keys.objects == 1 && !self.in_array && !self.is_format_given;
+        self.wrapper = is_alone.then(|| self.keys.holding_rows(record)).flatten();
         record.fault = self.text.consume(len, count_lines(object.as_bytes())).or(fault);
         Ok(true)
     }
@@ -230,6 +242,15 @@ impl Keys {
             }
         }
         Ok(None)
+    }
+
+    /// The key of the first value that is an array of objects.
+    fn holding_rows(&self, record: &Record) -> Option<String> {
+        let mut cells = record.cells().zip(&self.is_nested);
+        let column = cells.position(|(cell, &nested)| {
+            nested && cell.text.starts_with('[') && cell.text[1..].trim_start().starts_with('{')
+        })?;
+        self.written.get(column).cloned()
     }
 
     /// The column of a key, which most often is where the key stands in its object.

@@ -86,7 +86,7 @@ pub fn open_text(
     let is_json = || is_named_json || json::starts(text.rest());
     let detected = || if is_json() { Some(Format::Json) } else { log::detect(text.rest()) };
     Ok(match options.format.or_else(|| is_open.then(detected).flatten()) {
-        Some(Format::Json) => Box::new(Json::new(text)),
+        Some(Format::Json) => Box::new(Json::new(text, options.format.is_some())),
         Some(format @ (Format::CommonLog | Format::CombinedLog)) => {
             Box::new(Log::access(text, format))
         }

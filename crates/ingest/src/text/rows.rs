@@ -12,7 +12,7 @@ use super::{
 use crate::{
     Options,
     columns::Namer,
-    values::{Kind, trimmed},
+    values::{Cell, Kind, Shape, trimmed},
     wording::{counted, quoted},
 };
 
@@ -33,7 +33,7 @@ pub struct Rows<'a> {
     names: Vec<String>,
     /// Whether each column's name was made up.
     unnamed: Vec<bool>,
-    /// The writer quoted every field, so quotes say nothing about a value.
+    /// Quotes say nothing about a value in this file.
     quotes_all: bool,
     tally: Tally,
 }
@@ -100,12 +100,9 @@ impl<'a> Rows<'a> {
         let head: Vec<&Record> = self.ahead.iter().filter(|record| !is_blank(record)).collect();
         self.start = find_start(&head, self.options, table)?;
         let Some(first) = head.get(self.start.titles) else { return Ok(()) };
-        let cells = || head[self.start.titles..].iter().flat_map(|record| record.cells());
-        self.quotes_all = !self.options.keep_spaces
-            && cells().all(|cell| cell.kind == Kind::Quoted)
-            && first.cells().any(|cell| {
-                !cell.text.is_empty() && cell.text.chars().all(|c| c.is_alphanumeric() || c == '_')
-            });
+
+        self.quotes_all =
+            !self.options.keep_spaces && quotes_everything(&head[self.start.titles..]);
         if self.start.titles > 0 || self.start.has_header {
             let line = first.line;
             self.ahead.retain(|record| record.line >= line);
@@ -320,6 +317,25 @@ impl<'a> Rows<'a> {
         notes.extend(remarks.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note));
         notes
     }
+}
+
+/// Whether the writer quotes where there is no need, and so writes `""` for a missing value: it
+/// quotes every field, or has done so among unquoted numbers.
+fn quotes_everything(head: &[&Record]) -> bool {
+    let is_word = |cell: Cell| {
+        !cell.text.is_empty() && cell.text.chars().all(|c| c.is_alphanumeric() || c == '_')
+    };
+    let is_quoted = |record: &Record| record.cells().all(|cell| cell.kind == Kind::Quoted);
+    let has_quoted_gap = |column: usize| {
+        let cells = || head.iter().map(|record| record.cell(column));
+        cells().any(|cell| cell.kind == Kind::Quoted && cell.text.is_empty())
+            && cells().any(|cell| cell.kind == Kind::Bare && Shape::of(cell) == Shape::Number)
+    };
+    let Some(first) = head.first().filter(|first| is_quoted(first) && first.cells().any(is_word))
+    else {
+        return false;
+    };
+    head.iter().all(|record| is_quoted(record)) || (0..first.len()).any(has_quoted_gap)
 }
 
 fn is_blank(record: &Record) -> bool {

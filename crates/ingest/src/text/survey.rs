@@ -7,7 +7,7 @@ use crate::{
     Options,
     columns::{Offer, folded},
     values::{Evidence, Habits, Reading},
-    wording::quoted,
+    wording::{Remarks, quoted},
 };
 
 #[derive(Default)]
@@ -71,7 +71,7 @@ impl Survey {
     ) -> Result<(Plan, Vec<String>)> {
         let habits = Habits::of(&self.columns, self.delimiter);
         let given: Vec<String> = options.types.iter().map(|(name, _)| folded(name)).collect();
-        let (mut plan, mut notes) = (Plan::default(), Vec::new());
+        let (mut plan, mut notes) = (Plan::default(), Remarks::default());
         for (field, &source) in schema.fields.iter().zip(sources) {
             let name = format!("column {}", quoted(&field.name));
             let mut reading = Reading::plain(field.data_type, options);
@@ -85,11 +85,11 @@ impl Survey {
                     .map_err(|error| Error::new(error.code, format!("{name}: {error}")))?;
                 let doubt = evidence.doubt(field).filter(|_| is_inferred);
                 let remarks = doubt.into_iter().chain(evidence.notes(&reading));
-                notes.extend(remarks.map(|remark| format!("{name}: {remark}")));
+                remarks.for_each(|remark| notes.add(&field.name, remark));
             }
             plan.0.push(Step { name, source, reading });
         }
-        Ok((plan, notes))
+        Ok((plan, notes.by_column()))
     }
 
     /// Makes it an error for later rows to disprove how `plan` has read the rows so far.

@@ -2,10 +2,13 @@
 
 use std::io::{self, BufReader, Read};
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxCellReader};
+use calamine::{
+    DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxCellFormulaMetadataRecord as SheetCell,
+    XlsxCellReader,
+};
 use pcube_model::{Error, ErrorCode, Result};
 
-use super::{Record, Records};
+use super::{Record, Records, record::too_long};
 use crate::{
     Options, Progress,
     input::{Blob, Handle, bomb, may_grow_to},
@@ -26,24 +29,12 @@ pub struct Workbook {
 impl Workbook {
     pub fn open(blob: &Blob, options: &Options, progress: &Progress) -> Result<Self> {
         shielded(|| check_parts(blob))?;
-        let xlsx = shielded(|| Xlsx::new(BufReader::new(blob.open(progress)?)).map_err(damaged))?;
-        let sheets =
-            || xlsx.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
-        let chosen = match &options.sheet {
-            Some(name) => sheets().find(|sheet| sheet.name.to_lowercase() == name.to_lowercase()),
-            None => sheets().find(|sheet| sheet.visible == SheetVisible::Visible),
+        let mut xlsx =
+            shielded(|| Xlsx::new(BufReader::new(blob.open(progress)?)).map_err(damaged))?;
+        let (sheet, others) = match &options.sheet {
+            Some(name) => (named_sheet(&xlsx, name)?, Vec::new()),
+            None => shielded(|| main_sheet(&mut xlsx))?,
         };
-        let names = || sheets().map(|sheet| sheet.name.as_str());
-        let Some(sheet) = chosen.map(|sheet| sheet.name.clone()) else {
-            return Err(Error::invalid(format!(
-                "choose a sheet with --sheet: it has {}",
-                listed(names())
-            )));
-        };
-        let others = names()
-            .filter(|&name| name != sheet && options.sheet.is_none())
-            .map(str::to_owned)
-            .collect();
         Ok(Self { xlsx, sheet, others })
     }
 
@@ -62,6 +53,49 @@ impl Workbook {
             note,
             row: Vec::new(),
         })
+    }
+}
+
+fn named_sheet(xlsx: &Xlsx<File>, wanted: &str) -> Result<String> {
+    let names = xlsx.sheet_names();
+    names.iter().find(|name| name.to_lowercase() == wanted.to_lowercase()).cloned().ok_or_else(
+        || {
+            Error::invalid(format!(
+                "it has no sheet {}, only {}",
+                quoted(wanted),
+                listed(names.iter().map(String::as_str))
+            ))
+        },
+    )
+}
+
+/// The first visible sheet that has any cells, and the others that do. A small sheet before a
+/// larger one may be just a cover, so then the choice is the caller's.
+fn main_sheet(xlsx: &mut Xlsx<File>) -> Result<(String, Vec<String>)> {
+    const LARGE_CELLS: usize = 200;
+    let (mut names, mut sizes) = (Vec::new(), Vec::new());
+    for sheet in xlsx.sheets_metadata().to_vec() {
+        if sheet.typ != SheetType::WorkSheet || sheet.visible != SheetVisible::Visible {
+            continue;
+        }
+        let (mut cells, mut size) = (xlsx.worksheet_cells_reader(&sheet.name).map_err(damaged)?, 0);
+        while size < LARGE_CELLS
+            && let Some(cell) = cells.next_cell().map_err(damaged)?
+        {
+            size += usize::from(*cell.get_value() != DataRef::Empty);
+        }
+        if size > 0 {
+            names.push(sheet.name);
+            sizes.push(size);
+        }
+    }
+    match sizes.first() {
+        None => Err(Error::invalid("its visible sheets are all empty")),
+        Some(first) if sizes.iter().all(|size| size <= first) => Ok((names.remove(0), names)),
+        Some(_) => Err(Error::invalid(format!(
+            "choose a sheet with --sheet: it has {}",
+            listed(names.iter().map(String::as_str))
+        ))),
     }
 }
 
@@ -126,12 +160,13 @@ impl io::Write for Gauge {
 pub struct Sheet<'a> {
     cells: XlsxCellReader<'a, File>,
     /// The first cell of the next row.
-    pending: Option<calamine::Cell<DataRef<'a>>>,
+    pending: Option<SheetCell<'a>>,
     is_ended: bool,
     line: u64,
     /// The most cells that a row has had. Shorter rows are filled up, as in a saved CSV file.
     width: usize,
     note: String,
+    /// Each cell's column and value. NULL stands for a formula that was never calculated.
     row: Vec<(usize, Kind, String)>,
 }
 
@@ -143,20 +178,21 @@ impl Sheet<'_> {
         while !self.is_ended {
             let cell = match self.pending.take() {
                 Some(cell) => Some(cell),
-                None => self.cells.next_cell().map_err(damaged)?,
+                None => self.cells.next_cell_with_formula_metadata().map_err(damaged)?,
             };
             self.is_ended = cell.is_none();
             let Some(cell) = cell else { break };
-            let (line, column) =
-                (u64::from(cell.get_position().0) + 1, cell.get_position().1 as usize);
+            let (line, column) = (u64::from(cell.pos.0) + 1, cell.pos.1 as usize);
             if line != self.line && !self.row.is_empty() {
                 self.pending = Some(cell);
                 break;
             }
-            if let Some((kind, text)) = spelled(cell.get_value()) {
+            let lacks_result = cell.formula.is_some() && cell.value == DataRef::Empty;
+            let formula = lacks_result.then(|| (Kind::Null, "=".into()));
+            if let Some((kind, text)) = formula.or_else(|| spelled(&cell.value)) {
                 bytes += text.len() + size_of::<(usize, Kind, String)>();
                 if bytes > ROW_BYTES {
-                    return Err(super::record::too_long(line));
+                    return Err(too_long(line));
                 }
                 self.line = line;
                 self.row.push((column, kind, text));
@@ -173,6 +209,12 @@ impl Records for Sheet<'_> {
         record.reset(self.line, &texts.join("\t"));
         for (column, kind, text) in &self.row {
             record.set(*column, *kind, text)?;
+        }
+        if self.row.iter().any(|(_, kind, _)| *kind == Kind::Null) {
+            record.fault = Some(
+                "a formula has no saved result; open the workbook in a spreadsheet and save it"
+                    .into(),
+            );
         }
         self.width = self.width.max(record.len());
         if record.len() < self.width {

@@ -92,6 +92,12 @@ fn quotes_hold_anything() {
 }
 
 #[test]
+fn a_writer_that_quotes_missing_numbers_quotes_missing_text() {
+    assert_eq!(load("\"a\",\"n\"\n\"\",1\n\"x\",\"\"\n", "").rows(), "~|1; x|~");
+    assert_eq!(load("\"a\",\"n\"\n\"\",1\n\"x\",NA\n", "").rows(), "|1; x|~");
+}
+
+#[test]
 fn an_open_quote_swallows_nothing() {
     assert_refused("a,n\nx,1\n\"y,2\nz,3\n", "", &["line 3", "never closed"]);
     assert_refused("a,n\n\"x,1\ny,2\n\"z\",3\n", "", &["line 2", "left open"]);

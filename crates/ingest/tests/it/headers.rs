@@ -20,6 +20,10 @@ fn what_stands_above_the_header_is_skipped() {
         assert_eq!(table.rows(), "Bern|3|1.5; Chur|4|2.5", "{title}");
         assert!(table.notes.contains("--skip"));
     }
+    assert_eq!(
+        load("Source,Census\n\nland,code,1960,1961\nAruba,ABW,5,6\n", "").rows(),
+        "Aruba|ABW|5|6"
+    );
     assert_eq!(load("Staff list\n\nname,town\nAnn,Bern\n", "").rows(), "Ann|Bern");
     assert_eq!(load("a;b\n1;2\nx,y\n3,4\n", "skip=2").rows(), "3|4");
 }

@@ -36,5 +36,6 @@ fn faults_name_their_line() {
     assert_refused("{\"a\":1}\n{\"a\":01}\n", "", &["line 2", "not valid JSON"]);
     assert_refused("{\"a\":1}\n{\"a\":1,\"a\":2}\n", "", &["line 2", "twice"]);
     assert_refused("[{\"a\":1},\n{\"a\":2}", "", &["line 2", "cut short"]);
+    assert_refused(r#"{"count":1,"data":[{"a":1}]}"#, "", &["under \"data\"", "--format json"]);
     assert_refused("[1,2]", "format=json", &["not a whole JSON object"]);
 }

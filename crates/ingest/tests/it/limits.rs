@@ -44,6 +44,7 @@ fn decompression_has_a_limit() {
 #[test]
 fn other_formats_are_named() {
     assert_refused(b"\xd0\xcf\x11\xe0\xa1\xb1", "", &["save it as .xlsx"]);
+    assert_refused("<!DOCTYPE html>\n404, not found", "", &["web page"]);
     assert_refused(b"\xfd7zXZ\0\0", "", &["xz -dc"]);
     assert_refused(b"\x7fELF\x02\x01\x01\0\0\0\0\n", "", &["not text"]);
 }

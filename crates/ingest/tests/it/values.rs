@@ -135,7 +135,9 @@ fn the_last_line_counts_as_much_as_the_first() {
     let late = |last: &str| load(format!("kg\n{}{last}\n", "3\n".repeat(140_000)), "");
     let widened = late("2.25");
     assert_eq!((widened.columns().as_str(), widened.batch.rows()), ("kg DECIMAL(18,2)", 140_001));
-    assert!(late("heavy").notes.contains("TEXT because of \"heavy\" on line 140002"));
+    assert!(
+        late("heavy").notes.contains("TEXT and not numbers, because of \"heavy\" on line 140002")
+    );
 }
 
 #[test]
@@ -163,7 +165,7 @@ fn a_declared_type_is_never_met_by_rounding() {
 fn a_type_that_may_surprise_is_explained() {
     let notes = load("mass,order_date,n\n3 kg,45360,\n4.5 kg,45361,\n", "").notes;
     assert!(
-        ["have units", "spreadsheet's dates", "has no values"]
+        ["have units", "spreadsheet's dates", "want of any value"]
             .iter()
             .all(|part| notes.contains(part)),
         "{notes}"

@@ -16,10 +16,11 @@ fn archive(parts: &[(&str, &str)]) -> Vec<u8> {
     zip.finish().expect("memory is writable").into_inner()
 }
 
-/// A workbook whose sheet Sales has these cells: `'text`, `@date serial` or a number.
+/// A workbook whose sheet Sales has these cells: `'text`, `@date serial`, `=formula` or a number.
 fn workbook(cells: &[(&str, &str)]) -> Vec<u8> {
     let cell = |&(at, value): &(&str, &str)| match value.split_at(1) {
         ("'", text) => format!(r#"<c r="{at}" t="inlineStr"><is><t>{text}</t></is></c>"#),
+        ("=", formula) => format!(r#"<c r="{at}"><f>{formula}</f><v/></c>"#),
         ("@", serial) => format!(r#"<c r="{at}" s="1"><v>{serial}</v></c>"#),
         _ => format!(r#"<c r="{at}"><v>{value}</v></c>"#),
     };
@@ -78,6 +79,21 @@ fn a_sheet_loads_as_it_is_shown() {
     assert!(table.notes.contains("not \"Notes\" (--sheet)"));
     assert_eq!(load(workbook(&SALES), "sheet=notes").rows(), "hello");
     assert_refused(workbook(&SALES), "sheet=x", &["\"Sales\", \"Notes\""]);
+}
+
+#[test]
+fn a_cover_sheet_is_not_taken_for_the_data() {
+    assert_eq!(load(workbook(&[]), "").rows(), "hello");
+    assert_refused(workbook(&[("A1", "'Read me")]), "", &["choose a sheet"]);
+}
+
+#[test]
+fn a_formula_without_a_result_is_a_bad_row() {
+    assert_refused(
+        workbook(&[("A1", "'n"), ("A2", "1"), ("A3", "=A2*2")]),
+        "",
+        &["row 3", "no saved result"],
+    );
 }
 
 #[test]

@@ -7,7 +7,6 @@ use crate::{
     DateOrder,
     DecimalMark::{self, Comma, Point},
     values::Reading,
-    wording::counted,
 };
 
 impl Evidence {
@@ -21,8 +20,7 @@ impl Evidence {
         }
         let mut notes = Vec::new();
         if self.markers > 0 {
-            notes
-                .push(format!("{} such as NA or NULL read as NULL", counted(self.markers, "word")));
+            notes.push("words such as NA are read as NULL".into());
         }
         if reading.data_type.is_numeric() {
             notes.extend(self.number_notes(reading.mark));
@@ -67,7 +65,7 @@ impl Evidence {
             .split(|c: char| !c.is_alphabetic())
             .any(|word| matches!(word, "date" | "day" | "datum" | "timestamp" | "at"));
         (is_about_time && field.data_type.is_numeric() && self.numerals.digits(Point).whole == 5).then(|| {
-        "is read as numbers; if they are a spreadsheet's dates, format them as dates and save again".into()
+        "read as numbers; if they are a spreadsheet's dates, format them as dates and save again".into()
     })
     }
 
@@ -75,9 +73,9 @@ impl Evidence {
     fn why_text(&self) -> Option<String> {
         let (numerals, times) = (&self.numerals, &self.times);
         let (kind, misfit) = if self.count == 0 {
-            return Some("has no values, so it is TEXT (--type)".into());
+            return Some("TEXT, for want of any value (--type)".into());
         } else if self.with_units * 2 > self.count {
-            return Some("is TEXT, because its numbers have units beside them".into());
+            return Some("TEXT, because the numbers have units beside them".into());
         } else if numerals.count * 2 >= self.count {
             ("numbers", numerals.misfit.as_ref().or(numerals.other_currency.as_ref()))
         } else if times.count * 2 >= self.count {
@@ -87,10 +85,10 @@ impl Evidence {
         };
         Some(match misfit {
             Some(misfit) => {
-                format!("looks like {kind}, but is TEXT because of {misfit} (--type, --null)")
+                format!("TEXT and not {kind}, because of {misfit} (--type, --null)")
             }
             None => {
-                format!("looks like {kind}, but is TEXT to keep them as they are written (--type)")
+                format!("TEXT and not {kind}, to keep them as they are written (--type)")
             }
         })
     }
