@@ -38,6 +38,8 @@ pub struct Source {
     pub rows: u64,
     /// The rows that are read all the same, because the query cuts through their cells.
     pub boundary: Option<Expr>,
+    /// Whether its sums are modelled, so that it gives early bounds and not the exact answer.
+    pub bounds_only: bool,
 }
 
 impl Inventory {

@@ -4,6 +4,9 @@ use pcube_model::{DataType, Level};
 
 use crate::Estimate;
 
+/// About what a modelled sum takes, at the usual limits on its error.
+const MODELLED_BITS: f64 = 6.0;
+
 /// A group-by that may be stored.
 #[derive(Clone, Debug)]
 pub struct Candidate {
@@ -51,6 +54,8 @@ pub struct Sizer<'a> {
     pub shards: f64,
     /// What the cells sum up.
     pub measures: &'a [Measure],
+    /// Whether the cube has a `max_error`.
+    pub is_modelled: bool,
 }
 
 impl Sizer<'_> {
@@ -60,12 +65,15 @@ impl Sizer<'_> {
         let count_bits = (4.0 * self.rows.max(1.0) / cells.counted.max(1.0)).log2();
         let measure_bits = |measure: &Measure| {
             let extremes = if levels.contains(&Level::exact(measure.column)) { 0.0 } else { 2.0 };
-            measure.bits * (1.0 + extremes) + count_bits * if measure.has_nulls { 1.5 } else { 0.5 }
+            let sums = measure.bits * (1.0 + extremes) + count_bits / 2.0;
+            let present = if measure.has_nulls { count_bits } else { 0.0 };
+            present + if self.is_modelled { MODELLED_BITS } else { sums }
         };
         let coordinate_bits = 8.0 + 2.0 * levels.len() as f64;
         let bits =
             coordinate_bits + count_bits + self.measures.iter().map(measure_bits).sum::<f64>();
-        let columns = (levels.len() + 1 + 3 * self.measures.len()) as f64;
+        let columns =
+            (levels.len() + 1 + if self.is_modelled { 1 } else { 3 } * self.measures.len()) as f64;
         // Leaves are padded to whole blocks, and each node of the tree has a box and sums.
         let planes = (cells.counted * 1.05 + self.shards * 128.0) * bits / 8.0;
         let nodes = columns * (cells.counted / 20.0 + self.shards * 200.0);

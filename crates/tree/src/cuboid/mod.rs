@@ -16,6 +16,7 @@
 mod cells;
 mod cost;
 mod deleted;
+mod models;
 mod pack;
 mod rewrite;
 mod route;
@@ -27,7 +28,7 @@ pub(crate) use pack::pack;
 use pcube_cube::{Held, Inventory, cuboid_id};
 use pcube_model::{Cuboid, Result};
 pub use route::sources;
-pub(crate) use route::{Route, Routes, route};
+pub(crate) use route::{Modelled, Route, Routes, route};
 use serde::{Deserialize, Serialize};
 pub(crate) use translate::Translation;
 
@@ -42,6 +43,10 @@ pub(crate) struct CuboidHeader {
     /// How many distinct values the first level has, the first two together, and so on.
     prefixes: Vec<u32>,
     segment: Section,
+    /// If its sums are modelled, each measure's regions.
+    models: Vec<Section>,
+    /// The most layers of residuals that one of those has.
+    layers: usize,
 }
 
 /// What decides how a scan is rewritten for a cuboid.
@@ -58,20 +63,50 @@ struct Measure {
     column: usize,
     /// Whether it has NULLs, and so a count of its own.
     counted: bool,
+    sums: Sums,
     /// Whether its least and greatest values are kept. Those of a level need not be.
     extremes: bool,
 }
 
-/// A nested segment, opened when a query first goes to it.
-pub(crate) type Nested = OnceLock<Result<View>>;
+/// Which columns hold a measure's sums.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+enum Sums {
+    /// One, exactly.
+    Exact,
+    /// None: they are modelled.
+    Modelled,
+    /// Two, as decoded from the models: the least that a sum may be, and how much more.
+    Bounded,
+}
+
+/// A cuboid's segments, each made ready when a query first goes to it.
+#[derive(Default)]
+pub(crate) struct Nested {
+    stored: OnceLock<Result<View>>,
+    /// From the models alone, with one layer of residuals, and with all.
+    decoded: [OnceLock<Result<View>>; STAGES],
+}
+
+const STAGES: usize = 3;
 
 impl Measure {
     fn columns(self) -> usize {
-        usize::from(self.counted) + 1 + 2 * usize::from(self.extremes)
+        let sums = match self.sums {
+            Sums::Modelled => 0,
+            Sums::Exact => 1,
+            Sums::Bounded => 2,
+        };
+        usize::from(self.counted) + sums + 2 * usize::from(self.extremes)
     }
 }
 
 impl Contents {
+    /// The contents once the models are decoded.
+    fn decoded(&self) -> Self {
+        let bounded = |&measure: &Measure| Measure { sums: Sums::Bounded, ..measure };
+        Self { measures: self.measures.iter().map(bounded).collect(), ..self.clone() }
+    }
+
     fn count_column(&self) -> usize {
         self.cuboid.levels.len()
     }
@@ -91,6 +126,12 @@ impl Contents {
 }
 
 impl CuboidHeader {
+    fn bytes(&self) -> u64 {
+        self.models
+            .iter()
+            .fold(self.segment.bytes(), |bytes, model| bytes.saturating_add(model.bytes()))
+    }
+
     fn cells(&self) -> u64 {
         self.prefixes.last().map_or(0, |&cells| cells.into())
     }
@@ -102,11 +143,18 @@ impl Segment {
             let header = &self.header.cuboids[at];
             let nested = Self::from_bytes(self.file.name(), self.file.nested(header.segment)?)?;
             let fits = nested.header.columns.len() == header.contents.columns()
-                && header.exponents.len() == header.contents.measures.len();
+                && header.exponents.len() == header.contents.measures.len()
+                && [0, header.exponents.len()].contains(&header.models.len());
             let view = fits.then(|| View::new(Arc::new(nested)));
             view.ok_or_else(|| self.file.corrupt("a cuboid does not fit its description"))
         };
-        self.cuboids[at].get_or_init(open).clone()
+        self.cuboids[at].stored.get_or_init(open).clone()
+    }
+
+    fn decoded_cuboid(&self, at: usize, stage: usize) -> Result<View> {
+        let depth = if stage + 1 < STAGES { stage } else { usize::MAX };
+        let decode = || models::decode(self, &self.header.cuboids[at], &self.cuboid(at)?, depth);
+        self.cuboids[at].decoded[stage].get_or_init(decode).clone()
     }
 }
 
@@ -118,7 +166,7 @@ pub fn inventory(views: &[View]) -> Inventory {
             id: cuboid_id(&header.contents.cube, &header.contents.cuboid),
             rows: segment.rows(),
             cells: header.cells(),
-            bytes: header.segment.bytes(),
+            bytes: header.bytes(),
         };
         let cuboids: Vec<Held> = segment.header.cuboids.iter().map(held).collect();
         let nested: u64 = cuboids.iter().map(|held| held.bytes).sum();

@@ -5,8 +5,9 @@ use pcube_model::{
 };
 
 use super::{
-    Contents, CuboidHeader, Measure,
+    Contents, CuboidHeader, Measure, Sums,
     cells::{Axis, Figures, Ranking, Summable},
+    models::Regions,
 };
 use crate::{build, kernels::width_of, segment::file::FileWriter};
 
@@ -28,14 +29,17 @@ pub(crate) fn pack(
         let mut room = (rows_bytes * cube.budget) as usize;
         let packer = Packer::new(layout, batch, cube, room);
         for cells in packer.compute().into_iter().flatten() {
-            let (contents, bytes) = packer.encode(&cells)?;
-            let Some(left) = room.checked_sub(bytes.len()) else { continue };
+            let Encoded { contents, segment, models, layers } = packer.encode(&cells)?;
+            let bytes = segment.len() + models.iter().map(Vec::len).sum::<usize>();
+            let Some(left) = room.checked_sub(bytes) else { continue };
             room = left;
             headers.push(CuboidHeader {
                 contents,
                 exponents: packer.measures.iter().map(|(_, measure)| measure.exponent).collect(),
                 prefixes: packer.prefixes(&cells),
-                segment: file.section(&bytes),
+                segment: file.section(&segment),
+                models: models.iter().map(|model| file.section(model)).collect(),
+                layers,
             });
         }
     }
@@ -49,6 +53,14 @@ struct Cells<'a> {
     examples: Vec<u32>,
     counts: Vec<i64>,
     measures: Vec<Vec<Figures>>,
+}
+
+/// A cuboid as it is stored.
+struct Encoded {
+    contents: Contents,
+    segment: Vec<u8>,
+    models: Vec<Vec<u8>>,
+    layers: usize,
 }
 
 struct Packer<'a> {
@@ -76,7 +88,7 @@ impl<'a> Packer<'a> {
         }
         let summable = |&column: &usize| Some((column, Summable::new(&batch.columns[column])?));
         let measures: Vec<_> = cube.measures.iter().filter_map(summable).collect();
-        let max_cells = (batch.rows() / 2).min(room / (1 + measures.len()));
+        let max_cells = (batch.rows() / 2).min(room.saturating_mul(2) / (2 + measures.len()));
         Self { layout, cube, rows: batch.rows(), max_cells, axes, measures }
     }
 
@@ -151,52 +163,74 @@ impl<'a> Packer<'a> {
         prefixes
     }
 
-    fn encode(&self, cells: &Cells) -> Result<(Contents, Vec<u8>)> {
-        let mut columns: Vec<(DataType, Column)> = Vec::new();
-        // The bins side by side from the top bit down, so that nodes part where prefixes do.
-        let (mut keys, mut used_bits) = (vec![0_u64; cells.counts.len()], 0);
-        for (level, axis) in cells.cuboid.levels.iter().zip(self.axes(cells.cuboid)) {
-            let bins: Vec<u32> =
-                cells.examples.iter().map(|&row| axis.bin_of_row[row as usize]).collect();
-            used_bits += width_of(axis.starts.len() as u64 - 1) as u32;
-            let placed = |bin: u32| (u128::from(bin) << 64).unbounded_shr(used_bits) as u64;
-            keys.iter_mut().zip(&bins).for_each(|(key, &bin)| *key |= placed(bin));
-            columns.push((self.layout.types[level.column], axis.starts.take(&bins)));
-        }
+    fn encode(&self, cells: &Cells) -> Result<Encoded> {
+        let (types, axes) = (&self.layout.types, self.axes(cells.cuboid));
+        let bins_of = |axis: &&Axis| {
+            cells.examples.iter().map(|&row| axis.bin_of_row[row as usize]).collect()
+        };
+        let bins: Vec<Vec<u32>> = axes.iter().map(bins_of).collect();
+        let levels = cells.cuboid.levels.iter().zip(axes).zip(&bins);
+        let mut columns: Vec<_> = levels
+            .map(|((level, axis), bins)| (types[level.column], axis.starts.take(bins)))
+            .collect();
         columns.push((DataType::BigInt, Values::Int(cells.counts.clone()).into()));
-        let mut measures = Vec::new();
-        for ((column, summable), figures) in self.measures.iter().zip(&cells.measures) {
-            let counted = figures
-                .iter()
-                .zip(&cells.counts)
-                .any(|(cell, &rows)| i64::from(cell.present) < rows);
-            let extremes = cells.cuboid.grain(*column) != Some(Grain::Exact);
-            measures.push(Measure { column: *column, counted, extremes });
-            if counted {
-                let present = figures.iter().map(|cell| cell.present.into()).collect();
-                columns.push((DataType::BigInt, Values::Int(present).into()));
+
+        let modelled = self.cube.max_error.map(|limit| (limit, Regions::new(&bins)));
+        let (mut measures, mut models, mut layers) = (Vec::new(), Vec::new(), 0);
+        for (&(column, ref summable), figures) in self.measures.iter().zip(&cells.measures) {
+            let present: Vec<i64> = figures.iter().map(|cell| cell.present.into()).collect();
+            let counted = present != cells.counts;
+            columns.extend(counted.then(|| (DataType::BigInt, Values::Int(present).into())));
+            if let Some((limit, regions)) = &modelled {
+                let units = 10_f64.powi(types[column].scale().into())
+                    / 2_f64.powi(summable.exponent.into());
+                let (model, own_layers) = regions.encode(figures, *limit, units)?;
+                models.push(model);
+                layers = own_layers.max(layers);
+                measures.push(Measure { column, counted, sums: Sums::Modelled, extremes: false });
+                continue;
             }
-            columns.push((SUM_TYPE, sums(figures)));
+            let extremes = cells.cuboid.grain(column) != Some(Grain::Exact);
+            measures.push(Measure { column, counted, sums: Sums::Exact, extremes });
+            columns.push((SUM_TYPE, sum_column(figures.iter().map(|cell| cell.sum))));
             if extremes {
-                let data_type = self.layout.types[*column];
-                columns.push((data_type, summable.extremes(figures, |cell| cell.least)));
-                columns.push((data_type, summable.extremes(figures, |cell| cell.most)));
+                columns.push((types[column], summable.extremes(figures, |cell| cell.least)));
+                columns.push((types[column], summable.extremes(figures, |cell| cell.most)));
             }
         }
-        let (types, columns) = columns.into_iter().unzip();
-        let layout = Layout::new(types, Vec::new(), self.layout.leaf_rows.min(MAX_LEAF_CELLS));
-        let bytes =
-            build::encode_sorted(&layout, &Batch { columns }, keys, cells.cuboid.levels.len())?;
-        Ok((
-            Contents { cube: self.cube.name.clone(), cuboid: cells.cuboid.clone(), measures },
-            bytes,
-        ))
+        let contents =
+            Contents { cube: self.cube.name.clone(), cuboid: cells.cuboid.clone(), measures };
+        Ok(Encoded {
+            contents,
+            segment: encode_cells(columns, &bins, self.layout.leaf_rows)?,
+            models,
+            layers,
+        })
     }
 }
 
-fn sums(figures: &[Figures]) -> Column {
-    match figures.iter().map(|cell| i64::try_from(cell.sum)).collect() {
+/// The segment of cells that are sorted by their `bins` of each level.
+pub(super) fn encode_cells(
+    columns: Vec<(DataType, Column)>,
+    bins: &[Vec<u32>],
+    leaf_rows: u32,
+) -> Result<Vec<u8>> {
+    let (types, columns) = columns.into_iter().unzip();
+    let cells = Batch { columns };
+    // The bins side by side from the top bit down, so that nodes part where prefixes do.
+    let (mut keys, mut used_bits) = (vec![0_u64; cells.rows()], 0);
+    for bins in bins {
+        used_bits += width_of(bins.iter().copied().max().unwrap_or(0).into()) as u32;
+        let placed = |bin: u32| (u128::from(bin) << 64).unbounded_shr(used_bits) as u64;
+        keys.iter_mut().zip(bins).for_each(|(key, &bin)| *key |= placed(bin));
+    }
+    let layout = Layout::new(types, Vec::new(), leaf_rows.min(MAX_LEAF_CELLS));
+    build::encode_sorted(&layout, &cells, keys, bins.len())
+}
+
+pub(super) fn sum_column(sums: impl Iterator<Item = i128> + Clone) -> Column {
+    match sums.clone().map(i64::try_from).collect() {
         Ok(narrow) => Values::Int(narrow).into(),
-        Err(_) => Values::Wide(figures.iter().map(|cell| cell.sum).collect()).into(),
+        Err(_) => Values::Wide(sums.collect()).into(),
     }
 }

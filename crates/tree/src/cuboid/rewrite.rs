@@ -5,15 +5,15 @@ use pcube_model::{
     Aggregate, AggregateFunction as F, CompareOp, DataType, Error, Expr, Result, Scan, Value,
 };
 
-use super::{Contents, pack::SUM_TYPE};
+use super::{Contents, Sums, pack::SUM_TYPE};
 
 /// Where one of the original aggregates is found among the rewritten ones.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Origin {
     /// It is a count, which this one sums.
     Count(usize),
-    /// It is a sum or a mean of the cuboid's `measure`.
-    Sum { measure: usize, count: usize, sum: usize },
+    /// It is a sum or a mean of the cuboid's `measure`. The true sum may exceed `sum` by `slack`.
+    Sum { measure: usize, count: usize, sum: usize, slack: Option<usize> },
     /// It is this one.
     Same(usize),
 }
@@ -43,7 +43,10 @@ pub(super) fn reads(scan: &Scan, shared: &Reads, contents: &Contents) -> Option<
 fn measure_of(aggregate: &Aggregate, contents: &Contents) -> Option<(usize, usize)> {
     let (measure, sum) = contents.measure(aggregate.argument.as_column()?)?;
     match aggregate.function {
-        F::Count | F::Sum | F::Avg => Some((measure, sum)),
+        F::Count => Some((measure, sum)),
+        F::Sum | F::Avg if contents.measures[measure].sums != Sums::Modelled => {
+            Some((measure, sum))
+        }
         F::Min | F::Max if contents.measures[measure].extremes => Some((measure, sum)),
         _ => None,
     }
@@ -121,7 +124,9 @@ impl Rewriter<'_> {
             _ => Origin::Sum {
                 measure,
                 count: self.sum(present, DataType::BigInt, filter.clone()),
-                sum: self.sum(sum, SUM_TYPE, filter),
+                sum: self.sum(sum, SUM_TYPE, filter.clone()),
+                slack: (self.contents.measures[measure].sums == Sums::Bounded)
+                    .then(|| self.sum(sum + 1, SUM_TYPE, filter)),
             },
         })
     }

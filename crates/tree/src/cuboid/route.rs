@@ -1,6 +1,9 @@
 //! Picks the cheapest source of a view's rows: the rows themselves, or a cuboid.
 
-use std::sync::{Arc, OnceLock};
+use std::{
+    borrow::Cow,
+    sync::{Arc, OnceLock},
+};
 
 use parking_lot::Mutex;
 use pcube_bounds::{Region, Verdict};
@@ -8,13 +11,13 @@ use pcube_cube::{Bin, Reads, Source, cuboid_id};
 use pcube_model::{DataType, Error, Expr, Result, Value};
 
 use super::{
-    Contents, CuboidHeader, Translation,
+    Contents, CuboidHeader, STAGES, Translation,
     cost::Costs,
     deleted::{self, MAX_PATCHES},
     rewrite::{self, Origin},
     translate::Summed,
 };
-use crate::{Search, View, read::Reader};
+use crate::{Search, Segment, View, read::Reader};
 
 /// What one query has worked out about cuboids, for all of its segments.
 #[derive(Default)]
@@ -33,77 +36,129 @@ struct Rewritten {
 }
 
 /// How a view's rows are reached by way of a cuboid.
+#[derive(Clone)]
 pub(crate) struct Route {
-    /// The scan of the cells, the cells, and how to read its reports.
-    pub cells: (Arc<Search>, View, Translation),
+    pub cells: (Arc<Search>, View),
+    /// How to read the reports on the cells.
+    pub translation: Translation,
     /// The scan of the view's own rows that is still needed.
-    pub boundary: Option<Arc<Search>>,
+    pub boundary: Option<(Arc<Search>, View)>,
+}
+
+/// A route that only bounds the answer, by a cuboid whose sums are modelled.
+pub(crate) struct Modelled {
+    /// Its cells are those stored, which have no sums.
+    route: Route,
+    segment: Arc<Segment>,
+    at: usize,
+}
+
+impl Modelled {
+    /// How many ever tighter routes there are.
+    pub fn stages(&self) -> usize {
+        self.segment.header.cuboids[self.at].layers.saturating_add(1).min(STAGES)
+    }
+
+    pub fn route(&self, stage: usize) -> Result<Route> {
+        let cells = (self.route.cells.0.clone(), self.segment.decoded_cuboid(self.at, stage)?);
+        Ok(Route { cells, ..self.route.clone() })
+    }
 }
 
 struct Choice<'a> {
     at: usize,
     header: &'a CuboidHeader,
+    contents: Cow<'a, Contents>,
     bins: Vec<Bin>,
     spoiled: Option<Expr>,
+    cost: f64,
 }
 
-/// The route by a cuboid, if one is cheaper than the rows that `reader` was made to scan.
-pub(crate) fn route(search: &Search, reader: &Reader) -> Result<Option<Route>> {
-    let Some(choice) = choose(search, reader)? else { return Ok(None) };
-    let Rewritten { id, cells, origins, boundary } = choice.compile(search, reader)?;
-    let mut measures = vec![None; choice.header.contents.measures.len()];
-    for origin in origins.iter() {
-        if let &Origin::Sum { measure, .. } = origin {
-            measures[measure] = Some(summed(reader, choice.header, measure)?);
-        }
-    }
-    let segment = reader.view().segment();
-    let rows_per_cell = segment.rows() as f32 / choice.header.cells().max(1) as f32;
-    let translation = Translation { id, origins, measures, rows_per_cell };
-    Ok(Some(Route { cells: (cells, segment.cuboid(choice.at)?, translation), boundary }))
+/// The route by a cuboid, if one is cheaper than the rows that `reader` was made to scan. And a
+/// modelled cuboid, if one is cheaper still.
+pub(crate) fn route(search: &Search, reader: &Reader) -> Result<(Option<Route>, Option<Modelled>)> {
+    let [exact, rough] = choose(search, reader)?;
+    let modelled = |choice: Choice| {
+        let segment = reader.view().segment().clone();
+        Ok(Modelled { route: choice.route(search, reader)?, segment, at: choice.at })
+    };
+    Ok((
+        exact.map(|choice| choice.route(search, reader)).transpose()?,
+        rough.map(modelled).transpose()?,
+    ))
 }
 
 /// The cuboids that a cursor over these views would read.
 pub fn sources(search: &Search, views: &[View]) -> Result<Vec<Source>> {
-    let source = |view: &View| {
+    let mut sources = Vec::new();
+    for view in views {
         let reader = search.reader(view.clone())?;
-        let Some(choice) = choose(search, &reader)? else { return Ok(None) };
-        let Contents { cube, cuboid, .. } = choice.header.contents.clone();
-        let (cells, rows) = (choice.header.cells(), view.rows());
-        Ok(Some(Source { cube, cuboid, cells, rows, boundary: choice.boundary(&reader)? }))
-    };
-    views.iter().filter_map(|view| source(view).transpose()).collect()
+        for (choice, bounds_only) in choose(search, &reader)?.into_iter().zip([false, true]) {
+            let Some(choice) = choice else { continue };
+            let Contents { cube, cuboid, .. } = choice.header.contents.clone();
+            let (cells, rows, boundary) =
+                (choice.header.cells(), view.rows(), choice.boundary(&reader)?);
+            sources.push(Source { cube, cuboid, cells, rows, boundary, bounds_only });
+        }
+    }
+    Ok(sources)
 }
 
-fn choose<'a>(search: &Search, reader: &'a Reader) -> Result<Option<Choice<'a>>> {
+/// The cuboid for the exact answer, and the one for early bounds.
+fn choose<'a>(search: &Search, reader: &'a Reader) -> Result<[Option<Choice<'a>>; 2]> {
     let (plan, view) = (&search.plan, reader.view());
-    let cuboids = &view.segment().header.cuboids;
-    if cuboids.is_empty()
+    let cuboids = view.segment().header.cuboids.iter().enumerate();
+    if cuboids.len() == 0
         || plan.scan.listing.is_some()
         || view.rows() == 0
         || view.patches.as_ref().is_some_and(|patches| patches.len() > MAX_PATCHES)
         || plan.filter.judge(&reader.node(0)) == Verdict::None
     {
-        return Ok(None);
+        return Ok([None, None]);
     }
     let reads = search.routes.reads.get_or_init(|| Reads::of_groups(&plan.scan));
     let costs = Costs::new(plan, reader);
-    let priced = cuboids.iter().enumerate().filter_map(|(at, header)| {
-        let bins = rewrite::reads(&plan.scan, reads, &header.contents)?;
+    let priced = |at, header, contents: Cow<'a, Contents>| {
+        let bins = rewrite::reads(&plan.scan, reads, &contents)?;
         let met: Vec<Bin> = bins.iter().copied().filter(|bin| meets(reader, bin)).collect();
-        Some((costs.of_cuboid(header, &met), Choice { at, header, bins, spoiled: None }))
-    });
-    let Some((mut cost, mut choice)) = priced.min_by(|a, b| a.0.total_cmp(&b.0)) else {
+        Some(Choice {
+            at,
+            header,
+            contents,
+            bins,
+            spoiled: None,
+            cost: costs.of_cuboid(header, &met),
+        })
+    };
+    let stored = cuboids
+        .clone()
+        .filter_map(|(at, header)| priced(at, header, Cow::Borrowed(&header.contents)));
+    let exact = cheapest(stored, view, &costs, costs.of_rows())?;
+    let modelled = cuboids.filter(|(_, header)| !header.models.is_empty());
+    let decoded = modelled
+        .filter_map(|(at, header)| priced(at, header, Cow::Owned(header.contents.decoded())));
+    let exact_cost = exact.as_ref().map_or_else(|| costs.of_rows(), |exact| exact.cost);
+    Ok([exact, cheapest(decoded, view, &costs, exact_cost / STAGES as f64)?])
+}
+
+/// The cheapest choice, if with the view's deletions it costs less than `limit`.
+fn cheapest<'a>(
+    choices: impl Iterator<Item = Choice<'a>>,
+    view: &View,
+    costs: &Costs,
+    limit: f64,
+) -> Result<Option<Choice<'a>>> {
+    let Some(mut choice) = choices.min_by(|a, b| a.cost.total_cmp(&b.cost)) else {
         return Ok(None);
     };
-    if view.deleted_rows() > 0 {
+    if view.deleted_rows() > 0 && choice.cost < limit {
         let cuboid = &choice.header.contents.cuboid;
         let (spoiled, shares) = deleted::spoiled(view, cuboid)?;
         let sides: Vec<_> = cuboid.levels.iter().map(|level| level.column).zip(shares).collect();
-        cost += costs.of_box(&sides);
+        choice.cost += costs.of_box(&sides);
         choice.spoiled = Some(spoiled);
     }
-    Ok((cost < costs.of_rows()).then_some(choice))
+    Ok((choice.cost < limit).then_some(choice))
 }
 
 /// Whether the bin may hold some of the reader's rows.
@@ -129,6 +184,23 @@ fn lacking(reader: &Reader) -> Error {
 }
 
 impl Choice<'_> {
+    fn route(&self, search: &Search, reader: &Reader) -> Result<Route> {
+        let Rewritten { id, cells, origins, boundary } = self.compile(search, reader)?;
+        let mut measures = vec![None; self.contents.measures.len()];
+        for origin in origins.iter() {
+            if let &Origin::Sum { measure, .. } = origin {
+                measures[measure] = Some(summed(reader, self.header, measure)?);
+            }
+        }
+        let segment = reader.view().segment();
+        let rows_per_cell = segment.rows() as f32 / self.header.cells().max(1) as f32;
+        Ok(Route {
+            cells: (cells, segment.cuboid(self.at)?),
+            translation: Translation { id, origins, measures, rows_per_cell },
+            boundary: boundary.map(|rows| (rows, reader.view().clone())),
+        })
+    }
+
     /// Which rows the cuboid cannot answer for.
     fn boundary(&self, reader: &Reader) -> Result<Option<Expr>> {
         let inside = |&Bin { column, first, last }: &Bin| {
@@ -142,7 +214,7 @@ impl Choice<'_> {
 
     /// Segments without deletions share what is compiled for cuboids of the same contents.
     fn compile(&self, search: &Search, reader: &Reader) -> Result<Rewritten> {
-        let (scan, contents) = (&search.plan.scan, &self.header.contents);
+        let (scan, contents) = (&search.plan.scan, &*self.contents);
         let mut compiled = search.routes.compiled.lock();
         if let Some((_, known)) = compiled.iter().find(|(known, _)| known == contents)
             && self.spoiled.is_none()

@@ -8,6 +8,7 @@ use pcube_model::{Error, Result};
 
 use super::{
     Search,
+    preview::Preview,
     walk::{Pending, Place, Tally, Walk},
 };
 use crate::{
@@ -18,14 +19,17 @@ use crate::{
 };
 
 /// A scan over some views, as far as it has been [refined](super::refine()).
+#[derive(Default)]
 pub struct Cursor {
     /// Each row is counted by just one of these.
-    pub(super) branches: Vec<Branch>,
+    branches: Vec<Branch>,
+    /// Or by one of these.
+    previews: Vec<Preview>,
 }
 
 /// One scan over some rows, or over a cuboid's cells.
-pub(super) struct Branch {
-    pub shared: Arc<Shared>,
+struct Branch {
+    shared: Arc<Shared>,
     /// Set if it reads cells.
     translation: Option<Translation>,
 }
@@ -45,27 +49,37 @@ pub(super) struct Shared {
 impl Cursor {
     /// A cursor that has looked at nothing but the roots of the views, or of their cuboids.
     pub fn open(search: &Arc<Search>, views: Vec<View>) -> Result<Self> {
-        let (mut branches, mut plain) = (Vec::new(), Vec::new());
+        let (mut cursor, mut plain) = (Self::default(), Vec::new());
         for view in views {
             let reader = search.reader(view)?;
-            let Some(Route { cells: (over_cells, cells, translation), boundary }) =
-                route(search, &reader)?
-            else {
-                plain.push(reader);
-                continue;
-            };
-            let shared = Shared::open(&over_cells, vec![over_cells.reader(cells)?])?;
-            branches.push(Branch { shared, translation: Some(translation) });
-            if let Some(over_rows) = boundary {
-                let shared =
-                    Shared::open(&over_rows, vec![over_rows.reader(reader.view().clone())?])?;
-                branches.push(Branch { shared, translation: None });
+            match route(search, &reader)? {
+                (None, None) => plain.push(reader),
+                (Some(route), None) => cursor.branches.extend(Self::along(route)?.branches),
+                (route, Some(modelled)) => {
+                    let exact =
+                        route.map_or_else(|| Self::over_rows(search, vec![reader]), Self::along)?;
+                    cursor.previews.push(Preview::new(modelled, exact));
+                }
             }
         }
         if !plain.is_empty() {
-            branches.push(Branch { shared: Shared::open(search, plain)?, translation: None });
+            cursor.branches.extend(Self::over_rows(search, plain)?.branches);
         }
-        Ok(Self { branches })
+        Ok(cursor)
+    }
+
+    fn over_rows(search: &Arc<Search>, readers: Vec<Reader>) -> Result<Self> {
+        let branch = Branch { shared: Shared::open(search, readers)?, translation: None };
+        Ok(Self { branches: vec![branch], previews: Vec::new() })
+    }
+
+    pub(super) fn along(route: Route) -> Result<Self> {
+        let branch = |(search, view): (Arc<Search>, View), translation| {
+            Ok(Branch { shared: Shared::open(&search, vec![search.reader(view)?])?, translation })
+        };
+        let boundary = route.boundary.map(|rows| branch(rows, None));
+        let branches = [branch(route.cells, Some(route.translation))].into_iter().chain(boundary);
+        Ok(Self { branches: branches.collect::<Result<_>>()?, previews: Vec::new() })
     }
 
     /// All that is known so far, or the error that ended the scan.
@@ -78,21 +92,51 @@ impl Cursor {
                 None => report,
             });
         }
+        for preview in &self.previews {
+            whole.merge(preview.report()?);
+        }
         Ok(whole)
     }
 
-    /// One branch's part of the cursor's effort.
-    pub(super) fn effort_of(&self, branch: &Branch, effort: Effort) -> Effort {
-        let others =
-            self.branches.iter().filter(|other| !Arc::ptr_eq(&other.shared, &branch.shared));
-        let spent = |other: &Branch| {
-            other.shared.tallies.lock().iter().map(|tally| tally.steps).sum::<u64>()
+    /// Settles what the next round is to read.
+    pub(super) fn advance(&mut self, effort: Effort) {
+        self.previews.iter_mut().for_each(|preview| preview.advance(effort));
+    }
+
+    /// The scans to refine in turn. Each one's part of the effort is worked out as it is reached,
+    /// so that together they keep to a budget.
+    pub(super) fn work(&self, effort: Effort) -> impl Iterator<Item = (&Arc<Shared>, Effort)> {
+        let parts =
+            self.previews.iter().map(move |preview| preview.work(effort)).chain([(self, effort)]);
+        parts.flat_map(move |(part, effort)| {
+            part.branches.iter().map(move |Branch { shared, translation }| {
+                // Cells have no marginals, and are about as quick to scan as to bound.
+                let width = if translation.is_some() { 0.0 } else { effort.width };
+                let steps = effort
+                    .steps
+                    .map(|steps| steps.saturating_sub(self.steps().saturating_sub(shared.steps())));
+                (shared, Effort { width, steps })
+            })
+        })
+    }
+
+    pub(super) fn steps(&self) -> u64 {
+        let own = self.branches.iter().map(|branch| branch.shared.steps());
+        own.chain(self.previews.iter().map(Preview::steps)).sum()
+    }
+
+    /// The doubt that modelled sums leave in what has been read, counted in rows.
+    pub(super) fn modelled_width(&self) -> f32 {
+        let width = |Branch { shared, translation }: &Branch| {
+            let (translation, tallies) = (translation.as_ref()?, shared.tallies.lock());
+            Some(
+                tallies
+                    .iter()
+                    .map(|tally| translation.modelled_width(tally.groups.list()))
+                    .sum::<f32>(),
+            )
         };
-        Effort {
-            // Cells have no marginals, and are about as quick to scan as to bound.
-            width: if branch.translation.is_some() { 0.0 } else { effort.width },
-            steps: effort.steps.map(|steps| steps.saturating_sub(others.map(spent).sum())),
-        }
+        self.branches.iter().filter_map(width).sum()
     }
 }
 
@@ -134,6 +178,10 @@ impl Shared {
             }
         }
         Ok(Report { open: opens.finish(), ..report })
+    }
+
+    fn steps(&self) -> u64 {
+        self.tallies.lock().iter().map(|tally| tally.steps).sum()
     }
 
     pub fn take_tally(&self) -> Tally {

@@ -9,6 +9,7 @@ mod blocks;
 mod cursor;
 mod grouping;
 mod listing;
+mod preview;
 mod refine;
 mod scan;
 mod search;

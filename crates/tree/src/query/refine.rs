@@ -33,10 +33,8 @@ static POOL: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
 /// so it must not run on an async runtime's threads. A cursor that fails says so in its report.
 pub fn refine(cursors: &mut [(&mut Cursor, Effort)], interrupted: &(dyn Fn() -> bool + Sync)) {
     let (mut queue, mut steps) = (VecDeque::new(), 0.0);
-    let branches = cursors.iter().flat_map(|(cursor, effort)| {
-        cursor.branches.iter().map(|branch| (&branch.shared, cursor.effort_of(branch, *effort)))
-    });
-    for (cursor, effort) in branches {
+    cursors.iter_mut().for_each(|(cursor, effort)| cursor.advance(*effort));
+    for (cursor, effort) in cursors.iter().flat_map(|(cursor, effort)| cursor.work(*effort)) {
         let mut tasks = Vec::new();
         cursor.work(|tally| {
             let wide = take_frontier(cursor, tally, effort.width);

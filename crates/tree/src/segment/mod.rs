@@ -80,7 +80,7 @@ impl Segment {
         }
         let columns = header.columns.iter().map(|_| OnceLock::new()).collect();
         let dimensions = header.dimensions.iter().map(|_| OnceLock::new()).collect();
-        let cuboids = header.cuboids.iter().map(|_| OnceLock::new()).collect();
+        let cuboids = header.cuboids.iter().map(|_| Default::default()).collect();
         Ok(Self { file, header, nodes, cuboids, columns, dimensions })
     }
 

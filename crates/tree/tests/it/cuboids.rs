@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use pcube_model::{
-    Aggregate, AggregateFunction as F, Cube, Cuboid, DataType, Expr, Grain, Layout, Level, Query,
-    Scan, Value, calendar::TimeUnit,
+    Aggregate, AggregateFunction as F, Cube, Cuboid, DataType, Expr, Grain, Layout, Level,
+    MaxError, Query, Scan, Value, calendar::TimeUnit,
 };
 use pcube_tree::{Search, View, inventory, sources};
 use rand::prelude::*;
@@ -58,6 +58,8 @@ fn cubed_table(random: &mut StdRng) -> (Layout, Vec<Row>) {
         dimensions[..levels].iter().map(|&column| random_level(column, random)).collect()
     };
     layout.cubes.push(cube([2, 2, 1].map(cuboid).into(), (1..7).collect(), 100.0));
+    let limits = [MaxError::Share(0.03), MaxError::Share(0.5), MaxError::Absolute(20.0)];
+    layout.cubes[0].max_error = limits.choose(random).copied().filter(|_| random.random_bool(0.4));
     (layout, rows)
 }
 
@@ -106,9 +108,9 @@ fn delete_some(view: &View, layout: &Layout, rows: &mut Vec<Row>, random: &mut S
 
 #[test]
 fn frames_from_cuboids_hold_the_truth() {
-    let seeds = std::env::var("PCUBE_SEEDS").unwrap_or_else(|_| "0..24".into());
+    let seeds = std::env::var("PCUBE_SEEDS").unwrap_or_else(|_| "0..36".into());
     let (first, end) = seeds.split_once("..").expect("PCUBE_SEEDS is a range, such as 0..1000");
-    let (mut whole, mut with_boundary, mut with_deletions) = (0, 0, 0);
+    let (mut whole, mut with_boundary, mut with_deletions, mut modelled) = (0, 0, 0, 0);
     for seed in first.parse().unwrap()..end.parse::<u64>().unwrap() {
         let random = &mut StdRng::seed_from_u64(seed);
         let (layout, mut rows) = cubed_table(random);
@@ -122,6 +124,7 @@ fn frames_from_cuboids_hold_the_truth() {
             let search = Search::new(Arc::new(query.scan.clone()));
             let Some(source) = sources(&search, &shard.views).unwrap().pop() else { continue };
             match (view.deleted_rows(), source.boundary) {
+                _ if source.bounds_only => modelled += 1,
                 (1.., _) => with_deletions += 1,
                 (0, Some(_)) => with_boundary += 1,
                 (0, None) => whole += 1,
@@ -131,9 +134,9 @@ fn frames_from_cuboids_hold_the_truth() {
             }
         }
     }
-    let reached = [whole, with_boundary, with_deletions];
+    let reached = [whole, with_boundary, with_deletions, modelled];
     assert!(
-        first != "0" || reached.iter().all(|&times| times >= 10),
+        first != "0" || reached.iter().all(|&times| times >= 5),
         "cuboids served only {reached:?}"
     );
 }

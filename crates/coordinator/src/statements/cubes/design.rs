@@ -47,9 +47,6 @@ struct Brief<'a> {
 
 impl Execution<'_> {
     pub(super) async fn design(&self, table: &Table, create: &CreateCube) -> Result<Design> {
-        if create.max_error.is_some() {
-            return Err(Error::new(ErrorCode::Unsupported, "max_error on a cube is not supported"));
-        }
         let bytes =
             self.ask(table, &table.shards, CubeQuestion::Inventory).await?.inventory.bytes as f64;
         let brief = Brief::new(table, create, self.coordinator.usage.of(table.id).workload, bytes)?;
@@ -160,7 +157,12 @@ impl<'a> Brief<'a> {
     }
 
     fn sizer(&self, rows: f64, shards: f64) -> Sizer<'_> {
-        Sizer { rows, shards, measures: &self.measures }
+        Sizer {
+            rows,
+            shards,
+            measures: &self.measures,
+            is_modelled: self.create.max_error.is_some(),
+        }
     }
 
     fn guess(&self) -> Result<Design> {

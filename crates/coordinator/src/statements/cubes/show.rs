@@ -182,10 +182,17 @@ impl Execution<'_> {
             Ok(answer) => answer.sources,
             Err(error) => return vec![("Source", format!("not known: {error}"))],
         };
-        sources.sort_by_key(|source| cuboid_id(&source.cube, &source.cuboid));
-        let alike = sources.chunk_by(|a, b| (&a.cube, &a.cuboid) == (&b.cube, &b.cuboid));
+        sources.sort_by_key(|source| (source.bounds_only, cuboid_id(&source.cube, &source.cuboid)));
+        let alike = sources.chunk_by(|a, b| {
+            (&a.cube, &a.cuboid, a.bounds_only) == (&b.cube, &b.cuboid, b.bounds_only)
+        });
         alike
-            .map(|segments| ("Source", describe(segments, &table.definition.schema.fields)))
+            .map(|segments| {
+                (
+                    if segments[0].bounds_only { "Early bounds" } else { "Source" },
+                    describe(segments, &table.definition.schema.fields),
+                )
+            })
             .collect()
     }
 }
