@@ -54,6 +54,7 @@ impl Coordinator {
         });
         context.spawn(coordinator.clone().keep_house());
         context.spawn(coordinator.clone().keep_shards_in_shape());
+        context.spawn(coordinator.clone().keep_policies());
         Ok(coordinator)
     }
 

@@ -16,6 +16,7 @@ mod ledger;
 mod node;
 mod query;
 mod reader;
+mod regions;
 mod running;
 mod statements;
 mod usage;

@@ -6,7 +6,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use pcube_model::{Batch, Error, Expr, Result, Schema};
+use pcube_model::{Batch, Error, Expr, Result, Schema, Summarize};
 use pcube_protocol::node::{Call, Item, NodeId, Part, Read, ReaderId, Response, ShardId};
 use pcube_tree::View;
 use pcube_worker::{Assembly, restore_view};
@@ -35,6 +35,7 @@ pub struct Stream {
 pub enum Fetched {
     Segment(View),
     Delete(Option<Expr>),
+    Summarize(Summarize),
 }
 
 impl Reader {
@@ -82,6 +83,7 @@ impl Reader {
             let chunk = match self.next(stream).await? {
                 Some(Item::Part(Part::Add(chunk))) => chunk,
                 Some(Item::Part(Part::Delete(filter))) => return Ok(Some(Fetched::Delete(filter))),
+                Some(Item::Part(Part::Summarize(it))) => return Ok(Some(Fetched::Summarize(it))),
                 Some(Item::Rows(_)) => {
                     return Err(Error::internal("a stream of segments gave rows"));
                 }
@@ -149,10 +151,24 @@ impl Coordinator {
         table: &Table,
         filter: Option<&Expr>,
     ) -> Result<Rows> {
+        self.read(
+            table,
+            filter,
+            Read::Rows { layout: table.layout().clone(), filter: filter.cloned() },
+        )
+        .await
+    }
+
+    /// The rows that `read` gives on each shard where some may match.
+    pub(crate) async fn read(
+        self: &Arc<Self>,
+        table: &Table,
+        filter: Option<&Expr>,
+        read: Read,
+    ) -> Result<Rows> {
         let (mut reader, mut streams) = (Reader::new(self), VecDeque::new());
         for shard in table.matching(filter) {
-            let read = Read::Rows { layout: table.layout().clone(), filter: filter.cloned() };
-            streams.push_back(reader.open(shard, read).await?);
+            streams.push_back(reader.open(shard, read.clone()).await?);
         }
         Ok(Rows {
             schema: table.definition.schema.clone(),

@@ -52,6 +52,16 @@ pub struct Age {
 }
 
 impl Recipe {
+    /// A key that reads only this column, and never falls as it rises.
+    pub fn key_rising_with(&self, column: usize) -> Option<&Expr> {
+        fn rises_with(expr: &Expr, column: usize) -> bool {
+            expr.as_column() == Some(column)
+                || expr.is_rising()
+                    && expr.operands().iter().all(|operand| rises_with(operand, column))
+        }
+        self.keys.iter().find(|key| rises_with(key, column))
+    }
+
     /// As SQL: `BY (...) KEEP (...) WITH (...)`.
     pub fn display<'a>(&'a self, fields: &'a [Field]) -> impl fmt::Display + 'a {
         fmt::from_fn(move |f| {

@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// The most columns that a cube's cells sum up.
-const MAX_MEASURES: usize = 32;
+pub(crate) const MAX_MEASURES: usize = 32;
 
 /// The greatest budget, as a share of the table.
 const MAX_SHARE: f64 = 10.0;
@@ -189,7 +189,7 @@ fn budget(text: &str) -> Option<Budget> {
     Some(Budget::Bytes(amount(number)? * unit as f64))
 }
 
-fn max_error(text: &str) -> Option<MaxError> {
+pub(crate) fn max_error(text: &str) -> Option<MaxError> {
     let limit = share(text).filter(|&limit| limit > 0.0)?;
     Some(if text.ends_with('%') { MaxError::Share(limit) } else { MaxError::Absolute(limit) })
 }

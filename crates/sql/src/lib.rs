@@ -26,7 +26,7 @@ pub use context::{Catalog, Parameter};
 pub use cubes::{Budget, CreateCube, CubeStatement, Named};
 pub use limits::MAX_STATEMENT_BYTES;
 pub use plan::{Description, describe, plan};
-pub use regions::RegionStatement;
+pub use regions::{RegionStatement, Summarizing, summarizes};
 pub use session::unknown_option;
 pub use settings::{Setting, SettingName};
 pub use splitter::{Splitter, split};

@@ -5,14 +5,14 @@ use std::cell::RefCell;
 use pcube_model::{DataType, Error, Result};
 
 use crate::{
-    Catalog, Parameter, Statement, Transaction,
+    Catalog, Parameter, RegionStatement, Statement, Transaction,
     context::{Context, Parameters},
     cubes,
     errors::{self, syntax, unsupported, unsupported_but},
     insert,
     limits::{MAX_PARAMETERS, MAX_STATEMENT_BYTES, at_most, statement_too_long},
     names::{self, Table},
-    select, session,
+    regions, select, session,
     syntax::{self, Reader},
     tables, writes,
 };
@@ -87,6 +87,11 @@ fn statement(reader: &mut Reader, context: &Context) -> Result<Statement> {
     {
         return Ok(statement);
     }
+    if key.is_none()
+        && let Some(statement) = regions::statement(&verb, reader, context)?
+    {
+        return Ok(statement);
+    }
     match (verb.as_str(), key) {
         ("INSERT", _) => Err(insert::without_values(reader, context)),
         ("UPDATE", key) => writes::update(reader, context, key),
@@ -138,9 +143,16 @@ fn alter_table(reader: &mut Reader, context: &Context) -> Result<Statement> {
     if reader.eat("ADD") {
         return tables::add_column(reader, table);
     }
+    if reader.eat("SUMMARIZE") {
+        return Ok(Statement::Region(RegionStatement::Summarize(regions::once(
+            reader, context, table,
+        )?)));
+    }
     Err(match reader.word() {
-        Some(word) => unsupported_but(format!("ALTER TABLE ... {word}"), "only ADD COLUMN is"),
-        None => reader.unexpected("ADD COLUMN"),
+        Some(word) => {
+            unsupported_but(format!("ALTER TABLE ... {word}"), "only ADD COLUMN and SUMMARIZE are")
+        }
+        None => reader.unexpected("ADD COLUMN or SUMMARIZE"),
     })
 }
 

@@ -4,7 +4,7 @@ use pcube_model::{Error, Result};
 use sqlparser::tokenizer::Token;
 
 use crate::{
-    Catalog, CubeStatement, RegionStatement, SettingName, Show, Statement, Transaction,
+    Catalog, CubeStatement, SettingName, Show, Statement, Transaction,
     errors::unsupported_but,
     limits::{MAX_NAME_BYTES, at_most},
     names::{Table, suggestion},
@@ -27,8 +27,18 @@ const DRIVER_VARIABLES: &[(&str, &[&str])] = &[
     ("timezone", &["UTC", "Etc/UTC", "GMT", "+00:00", "0"]),
 ];
 
-const LISTS: [&str; 7] =
-    ["tables", "shards", "nodes", "queries", "cubes", "hierarchies", "regions"];
+const LISTS: [&str; 10] = [
+    "tables",
+    "shards",
+    "nodes",
+    "queries",
+    "cubes",
+    "hierarchies",
+    "regions",
+    "policies",
+    "outliers",
+    "models",
+];
 
 /// The error for a `SHOW` of something that is neither a list, an option nor a variable.
 pub fn unknown_option(name: &str) -> Error {
@@ -106,7 +116,7 @@ pub(crate) fn show(reader: &mut Reader, catalog: &dyn Catalog) -> Result<Stateme
         "queries" => Statement::Show(Show::Queries),
         "cubes" => Statement::Cube(CubeStatement::Show(table()?)),
         "hierarchies" => Statement::Cube(CubeStatement::ShowHierarchies(table()?)),
-        "regions" => Statement::Region(RegionStatement::Show(table()?)),
+
         "columns" => match table()? {
             Some(table) => Statement::Describe { table },
             None => return Err(reader.unexpected("FROM")),

@@ -3,14 +3,14 @@
 use std::{iter, sync::Arc};
 
 use pcube_bounds::Envelope;
-use pcube_model::{Expr, ExprKind, Layout, Result};
-use pcube_protocol::node::{Design, Item, Read, ReaderId, ShardAt, ShardId};
+use pcube_model::{Expr, ExprKind, Layout, Recipe, Result, Summarize};
+use pcube_protocol::node::{Design, Excerpt, Item, Part, Read, ReaderId, ShardAt, ShardId};
 use pcube_tree::View;
 
 use crate::{
-    Worker,
+    Worker, chunks,
     node::unavailable,
-    shard::{Change, Pin},
+    shard::{Change, Piece, Pin},
 };
 
 type Items = Box<dyn Iterator<Item = Result<Item>> + Send>;
@@ -27,9 +27,14 @@ impl Worker {
         let shard = self.shards.get(at.shard)?;
         let follows = matches!(read, Read::Segments { follow: true } | Read::Since(_));
         let history = follows.then(|| shard.state().history.pin(at.head.writes));
-        let pieces = shard.pieces(&at.head).await?.to_vec();
+        let mut pieces = shard.pieces(&at.head).await?.to_vec();
+        pieces.retain(|piece| match read {
+            Read::WholeRows { .. } => !piece.view.is_summarized(),
+            Read::Cells(_) => piece.view.is_summarized(),
+            _ => true,
+        });
         let items: Items = match read {
-            Read::Rows { layout, filter } => {
+            Read::Rows { layout, filter } | Read::WholeRows { layout, filter } => {
                 let batches = pieces.into_iter();
                 let batches = batches.flat_map(move |p| p.view.batches(&layout, filter.as_ref()));
                 Box::new(batches.map(|batch| batch.map(Item::Rows)))
@@ -38,7 +43,13 @@ impl Worker {
                 let views: Vec<_> = pieces.into_iter().map(|piece| piece.view).collect();
                 pcube_tree::sample(&layout, &views, rows).map(Item::Rows)
             })),
-            Read::Segments { .. } => self.parts(pieces.into_iter().map(Change::Add).collect()),
+            Read::Segments { .. } | Read::Cells(Excerpt::All) => {
+                self.parts(pieces.into_iter().map(Change::Add).collect())
+            }
+            Read::Cells(Excerpt::Outlines) => self.excerpts(pieces, View::outlines_only),
+            Read::Cells(Excerpt::AbsorbedBy(summarize)) => {
+                self.excerpts(pieces, move |view| view.absorbed_by(&summarize))
+            }
             Read::Since(writes) => {
                 let changes = shard.state().history.between(writes, at.head.writes);
                 self.parts(changes.ok_or_else(|| lost(at.shard))?)
@@ -58,6 +69,23 @@ impl Worker {
                 }
                 Err(error) => vec![Err(error)],
             }
+        }))
+    }
+
+    /// The segments that `excerpt` makes of each piece.
+    fn excerpts(
+        &self,
+        pieces: Vec<Piece>,
+        excerpt: impl Fn(&View) -> Result<Vec<Vec<u8>>> + Send + 'static,
+    ) -> Items {
+        let chunk_bytes = self.context.tuning.chunk_bytes;
+        let parts = move |segment: Vec<u8>| {
+            chunks(segment.into(), Default::default(), chunk_bytes)
+                .map(|chunk| Ok(Item::Part(Part::Add(chunk))))
+        };
+        Box::new(pieces.into_iter().flat_map(move |piece| match excerpt(&piece.view) {
+            Ok(segments) => segments.into_iter().flat_map(parts).collect(),
+            Err(error) => vec![Err(error)],
         }))
     }
 
@@ -84,24 +112,29 @@ impl Worker {
         self.context.host.compute(job).await
     }
 
-    /// The envelope of the rows that a delete by `filter` would remove.
+    /// The envelope of the rows that a delete by `filter` would remove or, given a recipe, that
+    /// summarizing would.
     pub(crate) async fn measure(
         &self,
         at: ShardAt,
         design: Arc<Design>,
         filter: Option<Expr>,
+        recipe: Option<Arc<Recipe>>,
     ) -> Result<Envelope> {
         let shard = self.shards.get(at.shard)?;
         let pieces = shard.pieces(&at.head).await?;
         let job = move || {
             let mut total = Envelope::default();
             for view in pieces.iter().map(|piece| &piece.view) {
-                total.add(&match &filter {
-                    None => view.envelope()?,
-                    Some(filter) => {
-                        try_on_every_row(view, &design.layout, filter)?;
-                        view.delete(Some(filter))?.1
+                filter
+                    .iter()
+                    .try_for_each(|filter| try_on_every_row(view, &design.layout, filter))?;
+                total.add(&match (&filter, recipe.clone()) {
+                    (_, Some(recipe)) => {
+                        view.without(&Summarize { filter: filter.clone(), recipe })?.1
                     }
+                    (None, None) => view.envelope()?,
+                    (Some(filter), None) => view.delete(Some(filter))?.1,
                 });
             }
             Ok(total)
@@ -119,7 +152,7 @@ fn lost(shard: ShardId) -> pcube_model::Error {
 /// A tree skips the rows that it can judge wholesale, and each replica has other trees. A delete
 /// that divides by zero on a row skipped here must not commit, only to fail there.
 fn try_on_every_row(view: &View, layout: &Layout, filter: &Expr) -> Result<()> {
-    if cannot_fail(filter) {
+    if cannot_fail(filter) || view.is_summarized() {
         return Ok(());
     }
     let guards: Vec<Expr> = match &filter.kind {

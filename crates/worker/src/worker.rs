@@ -57,8 +57,8 @@ impl Worker {
                 self.groups.with(create).await?;
             }
             Call::Stage(stage) => return self.stage(stage).await,
-            Call::Measure { at, design, filter } => {
-                return self.measure(at, design, filter).await.map(Response::Measured);
+            Call::Measure { at, design, filter, recipe } => {
+                return self.measure(at, design, filter, recipe).await.map(Response::Measured);
             }
             Call::Refine(round) => {
                 return self.refine(round, &Cancel::default()).await.map(Response::Reports);

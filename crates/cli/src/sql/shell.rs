@@ -41,7 +41,7 @@ pub fn run(runner: &mut Runner, database: &dyn Database) -> Result<(), Exit> {
         match Entry::of(&entry) {
             Entry::Quit => return Ok(()),
             Entry::Help => note(HELP),
-            Entry::Sql(sql) => run_entry(&sql, runner)?,
+            Entry::Sql(sql) => run_entry(&sql, runner, &mut editor)?,
         }
     }
 }
@@ -74,8 +74,23 @@ fn read_entry(editor: &mut Editor<Completion, FileHistory>) -> rustyline::Result
     Ok(entry)
 }
 
-fn run_entry(sql: &str, runner: &mut Runner) -> Result<(), Exit> {
-    match split(sql).try_for_each(|statement| runner.run(statement)) {
+fn run_entry(
+    sql: &str,
+    runner: &mut Runner,
+    editor: &mut Editor<Completion, FileHistory>,
+) -> Result<(), Exit> {
+    let run = |statement: pcube_model::Result<String>| {
+        if let Some(sql) = statement.as_ref().ok().filter(|sql| pcube_sql::summarizes(sql)) {
+            runner.run(Ok(format!("EXPLAIN {sql}")))?;
+            let reply = editor.readline("This cannot be undone. Type yes to go on: ");
+            if !reply.is_ok_and(|reply| reply.trim().eq_ignore_ascii_case("yes")) {
+                note("Nothing was changed.");
+                return Err(Exit::Reported);
+            }
+        }
+        runner.run(statement)
+    };
+    match split(sql).try_for_each(run) {
         Err(Exit::Reported | Exit::Interrupted) => Ok(()),
         other => other,
     }

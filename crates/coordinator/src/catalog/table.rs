@@ -3,7 +3,7 @@
 use std::{ops::RangeInclusive, sync::Arc};
 
 use pcube_bounds::Envelope;
-use pcube_model::{Layout, Schema};
+use pcube_model::{Layout, Policy, Schema};
 use pcube_protocol::node::{Design, Head, NodeId, ShardAt, ShardId, TxnId};
 use pcube_tree::Router;
 use serde::{Deserialize, Serialize};
@@ -20,6 +20,8 @@ pub struct Definition {
     pub min_shards: u32,
     /// The copies wanted of each shard, where there are workers enough.
     pub replicas: u32,
+    /// What is summarized without being asked, in order of creation.
+    pub policies: Vec<Policy>,
 }
 
 impl Definition {
@@ -27,7 +29,14 @@ impl Definition {
         let leaf_rows = leaf_rows.unwrap_or(Layout::DEFAULT_LEAF_ROWS);
         let layout = Layout::new(schema.types(), dimensions, leaf_rows);
         let design = Arc::new(Design { revision: 0, repack_below: 0, layout });
-        Self { name: name.to_owned(), schema, design, min_shards: 1, replicas: 3 }
+        Self {
+            name: name.to_owned(),
+            schema,
+            design,
+            min_shards: 1,
+            replicas: 3,
+            policies: Vec::new(),
+        }
     }
 
     /// The design of the next revision, to be edited.

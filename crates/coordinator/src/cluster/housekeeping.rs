@@ -37,7 +37,7 @@ impl Coordinator {
         }
     }
 
-    pub(super) fn leads(&self) -> bool {
+    pub(crate) fn leads(&self) -> bool {
         self.ledger.leader() == Some(self.id())
     }
 

@@ -81,13 +81,14 @@ impl Coordinator {
     /// A shard's size, in units of which it aims to have `TINY`, unless it is out of reach.
     fn size(&self, shard: &Shard, heartbeats: &Heartbeats) -> Option<u64> {
         heartbeats.leader(shard.id)?;
-        let (rows, (bytes, _)) = (shard.envelope.rows(), heartbeats.size(shard.id));
+        let (rows, (bytes, _)) =
+            (shard.envelope.rows() - shard.envelope.summarized_rows(), heartbeats.size(shard.id));
         Some((rows * TINY / self.tuning().shard_rows).max(bytes * TINY / self.tuning().shard_bytes))
     }
 
     /// Takes a shard's envelope afresh from its rows. Changes only ever loosen it.
     pub(crate) async fn tighten(&self, table: &Table, shard: &Shard) -> Result<()> {
-        let (envelope, writes) = (self.measure(table, shard, None).await?, shard.head.writes);
+        let (envelope, writes) = (self.measure(table, shard, None, None).await?, shard.head.writes);
         let tighten = Command::Tighten { table: table.id, shard: shard.id, writes, envelope };
         self.command(&tighten).await.map(drop)
     }

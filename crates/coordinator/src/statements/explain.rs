@@ -65,7 +65,7 @@ fn unindexed(scan: &Scan, table: &Table) -> String {
     list(others.map(|column| &table.definition.schema.fields[column].name))
 }
 
-fn call(aggregate: &Aggregate, fields: &[Field]) -> String {
+pub(super) fn call(aggregate: &Aggregate, fields: &[Field]) -> String {
     use AggregateFunction as F;
     let argument = aggregate.argument.display(fields);
     let ordered = |name: &str, share: f64, way: &str| {

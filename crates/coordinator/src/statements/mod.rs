@@ -3,6 +3,7 @@
 mod cubes;
 mod explain;
 mod optimize;
+mod regions;
 mod session;
 mod show;
 mod tables;
@@ -98,7 +99,10 @@ impl Coordinator {
 impl Execution<'_> {
     async fn run(mut self, statement: Statement, watcher: Watcher<'_, '_>) -> Result<Outcome> {
         if let Statement::Select(select) = &statement {
-            return self.query(select)?.run(watcher).await.map(Outcome::Rows);
+            return match self.query(select)?.run(watcher).await {
+                Ok(frame) => Ok(Outcome::Rows(frame)),
+                Err(error) => Err(Box::pin(self.why_summarized(select, error)).await),
+            };
         }
         // Boxed, so that queries do not carry the state of every other statement.
         Box::pin(self.other(statement)).await
@@ -114,6 +118,9 @@ impl Execution<'_> {
             Statement::ShowSettings(names) => self.settings(&names),
             Statement::ShowVariable(name) => self.variable(&name)?,
             Statement::Cube(statement) if !columns.is_empty() => self.show_cubes(statement).await?,
+            Statement::Region(statement) if !columns.is_empty() => {
+                self.show_regions(statement).await?
+            }
             statement => return self.change(statement).await,
         };
         let elapsed = self.coordinator.context.since(self.started);
@@ -130,8 +137,11 @@ impl Execution<'_> {
             Statement::AddColumn { table, field, if_not_exists } => {
                 ("ALTER TABLE", self.add_column(&table, field, if_not_exists).await?)
             }
-            Statement::Optimize { table } => ("OPTIMIZE", self.optimize(&table).await?),
+            Statement::Optimize { table } => {
+                ("OPTIMIZE", self.summarize_and_optimize(&table).await?)
+            }
             Statement::Cube(statement) => self.change_cubes(statement).await?,
+            Statement::Region(statement) => self.change_regions(statement).await?,
             statement => (self.change_session(statement)?, self.unchanged()),
         };
         Ok(Outcome::Changed(written.changed(command)))
@@ -159,6 +169,7 @@ fn columns(statement: &Statement) -> Option<Vec<Field>> {
         Statement::ShowSettings(names) => names.iter().map(|name| text(name.name())).collect(),
         Statement::ShowVariable(name) => vec![text(name)],
         Statement::Cube(statement) => return cubes::columns(statement),
+        Statement::Region(statement) => return regions::columns(statement),
         _ => return None,
     })
 }

@@ -12,7 +12,7 @@ use pcube_tree::Segment;
 use pcube_worker::node::unavailable;
 
 use super::Txn;
-use crate::catalog::Table;
+use crate::{catalog::Table, regions::Sieves};
 
 /// Encoding less than this takes no longer than handing it to another thread.
 const TRIVIAL_BYTES: usize = 16 << 10;
@@ -30,6 +30,7 @@ pub struct Appender {
     /// The buffers being encoded and staged, each with its size.
     flights: VecDeque<(usize, oneshot::Receiver<Result<()>>)>,
     rows: u64,
+    sieves: Sieves,
 }
 
 impl Appender {
@@ -41,6 +42,7 @@ impl Appender {
             buffered_bytes: 0,
             flights: VecDeque::new(),
             rows: 0,
+            sieves: Sieves::new(table, txn.coordinator.tuning().load_buffer_bytes),
         }
     }
 
@@ -66,12 +68,14 @@ impl Appender {
         while !self.flights.is_empty() {
             self.land().await?;
         }
+        self.sieves.finish(&self.txn, &self.table).await?;
         Ok(self.rows)
     }
 
     async fn write_slice(&mut self, batch: &Batch) -> Result<()> {
         self.rows += batch.rows() as u64;
-        self.route(batch);
+        let whole = self.sieves.sift(batch)?;
+        self.route(&whole);
         let tuning = self.txn.coordinator.tuning();
         let (most_bytes, most_rows) = (tuning.load_buffer_bytes, tuning.shard_rows as usize);
         let is_full = |buffer: &Batch| {

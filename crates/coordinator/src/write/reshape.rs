@@ -10,7 +10,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use pcube_model::{Batch, ErrorCode, Expr, Layout, Result};
+use pcube_model::{Batch, ErrorCode, Expr, Layout, Recipe, Result};
 use pcube_protocol::node::Read;
 use pcube_tree::{Router, View};
 
@@ -219,7 +219,11 @@ impl Copy<'_> {
                 Fetched::Segment(view) => views.push(view),
                 Fetched::Delete(filter) => {
                     self.add(mem::take(&mut views)).await?;
-                    self.delete(filter).await?;
+                    self.remove(filter, None).await?;
+                }
+                Fetched::Summarize(summarize) => {
+                    self.add(mem::take(&mut views)).await?;
+                    self.remove(summarize.filter, Some(summarize.recipe)).await?;
                 }
             }
             if views.iter().map(|view| view.segment().bytes().len()).sum::<usize>() > COPY_BYTES {
@@ -249,9 +253,9 @@ impl Copy<'_> {
         txn.commit(Vec::new(), Vec::new()).await.map(drop)
     }
 
-    async fn delete(&self, filter: Option<Expr>) -> Result<()> {
+    async fn remove(&self, filter: Option<Expr>, recipe: Option<Arc<Recipe>>) -> Result<()> {
         let (txn, draft) = self.begin().await?;
-        txn.delete(&draft, filter.as_ref()).await?;
+        txn.remove(&draft, filter.as_ref(), recipe.as_ref()).await?;
         txn.commit(Vec::new(), Vec::new()).await.map(drop)
     }
 }

@@ -1,9 +1,11 @@
 //! Putting the parts of a write in its shards' logs, where nobody sees them yet.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use futures::future::try_join_all;
 use pcube_bounds::Envelope;
-use pcube_model::{Expr, Result};
+use pcube_model::{Expr, Recipe, Result, Summarize};
 use pcube_protocol::node::{Call, Part, Response, Stage};
 use pcube_worker::{chunks, node::unavailable, restore_view};
 
@@ -42,24 +44,40 @@ impl Txn {
     /// Stages the removal of the rows that match, and counts them. This must come before anything
     /// is added, and the commit must expect `table` to be unchanged.
     pub async fn delete(&self, table: &Table, filter: Option<&Expr>) -> Result<u64> {
+        self.remove(table, filter, None).await
+    }
+
+    /// As [`delete`](Self::delete) or, given a recipe, for the rows and cells that it replaces.
+    pub async fn remove(
+        &self,
+        table: &Table,
+        filter: Option<&Expr>,
+        recipe: Option<&Arc<Recipe>>,
+    ) -> Result<u64> {
         let shards = table.matching(filter).into_iter();
-        let counts = try_join_all(shards.map(|shard| self.delete_from(table, shard, filter)));
+        let counts =
+            try_join_all(shards.map(|shard| self.remove_from(table, shard, filter, recipe)));
         Ok(counts.await?.into_iter().sum())
     }
 
-    async fn delete_from(
+    async fn remove_from(
         &self,
         table: &Table,
         shard: &Shard,
         filter: Option<&Expr>,
+        recipe: Option<&Arc<Recipe>>,
     ) -> Result<u64> {
-        let removed = match filter {
-            None => Envelope::clone(&shard.envelope),
-            Some(_) => self.coordinator.measure(table, shard, filter).await?,
+        let removed = match (filter, recipe) {
+            (None, None) => Envelope::clone(&shard.envelope),
+            _ => self.coordinator.measure(table, shard, filter, recipe).await?,
         };
         if removed.rows() > 0 {
             let position = self.next_part(table, shard, |write| write.removed.add(&removed));
-            self.stage(table, shard, position, Part::Delete(filter.cloned())).await?;
+            let part = match (filter.cloned(), recipe.cloned()) {
+                (filter, None) => Part::Delete(filter),
+                (filter, Some(recipe)) => Part::Summarize(Summarize { filter, recipe }),
+            };
+            self.stage(table, shard, position, part).await?;
         }
         Ok(removed.rows())
     }
@@ -129,9 +147,17 @@ impl Coordinator {
         table: &Table,
         shard: &Shard,
         filter: Option<&Expr>,
+        recipe: Option<&Arc<Recipe>>,
     ) -> Result<Envelope> {
         let (design, filter) = (table.design().clone(), filter.cloned());
-        match self.call_any(shard, Call::Measure { at: shard.at(), design, filter }).await?.1 {
+        match self
+            .call_any(
+                shard,
+                Call::Measure { at: shard.at(), design, filter, recipe: recipe.cloned() },
+            )
+            .await?
+            .1
+        {
             Response::Measured(envelope) => Ok(envelope),
             other => Err(other.unexpected()),
         }

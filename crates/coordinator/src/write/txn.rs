@@ -126,6 +126,10 @@ impl Coordinator {
 }
 
 impl Txn {
+    pub fn coordinator(&self) -> &Arc<Coordinator> {
+        &self.coordinator
+    }
+
     async fn step(&self, action: Action) -> Result<u64> {
         self.coordinator.command(&self.coordinator.writer.step(self.id, action)).await
     }

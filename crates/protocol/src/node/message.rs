@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use pcube_bounds::{Envelope, Report};
-use pcube_model::{Error, Expr, Result};
+use pcube_model::{Error, Expr, Recipe, Result};
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -49,7 +49,8 @@ pub enum Call {
     /// Asks a shard's leader to log a part of a write.
     Stage(Stage),
     /// Asks for the envelope of the rows that match, or of all.
-    Measure { at: ShardAt, design: Arc<Design>, filter: Option<Expr> },
+    /// With a recipe, it is of those that summarizing by it would replace.
+    Measure { at: ShardAt, design: Arc<Design>, filter: Option<Expr>, recipe: Option<Arc<Recipe>> },
     /// Asks for a round of a query.
     Refine(Refine),
     /// Starts a stream, in place of the reader's last one from that shard.

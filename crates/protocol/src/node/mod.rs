@@ -14,6 +14,6 @@ pub use health::{Heartbeat, Introduction, Membership, News, ReplicaHealth, Role,
 pub use host::{Host, Job, Service, Signal, Transport};
 pub use message::{Call, Request, Response, Verdict};
 pub use shard::{
-    Chunk, Commit, Design, Head, Item, NodeId, Part, Read, ReaderId, Refine, ShardAt, ShardId,
-    Stage, TxnId,
+    Chunk, Commit, Design, Excerpt, Head, Item, NodeId, Part, Read, ReaderId, Refine, ShardAt,
+    ShardId, Stage, TxnId,
 };

@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use pcube_bounds::Effort;
-use pcube_model::{Batch, Expr, Layout, Scan};
+use pcube_model::{Batch, Expr, Layout, Scan, Summarize};
 use serde::{Deserialize, Serialize};
 
 /// Names a node. A node that lost its disk comes back under a new id.
@@ -83,6 +83,8 @@ pub enum Part {
     Add(Chunk),
     /// Remove the rows that match, or all.
     Delete(Option<Expr>),
+    /// Remove the rows and cells that this replaces. Other parts add the new cells.
+    Summarize(Summarize),
 }
 
 /// A part of a write, to be held unseen until the catalog decides. It is a shard's only log entry.
@@ -137,6 +139,26 @@ pub enum Read {
     },
     /// The parts of every write after this many. Later writes are remembered in turn.
     Since(u64),
+    /// The rows that match, passing over those that were summarized.
+    WholeRows {
+        /// The columns to give.
+        layout: Layout,
+        /// Which rows; all without one.
+        filter: Option<Expr>,
+    },
+    /// Summarized cells, as the parts of a write that would add them.
+    Cells(Excerpt),
+}
+
+/// What to read of a shard's summarized cells.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Excerpt {
+    /// Only the outlines of their blocks.
+    Outlines,
+    /// Those that this would replace.
+    AbsorbedBy(Summarize),
+    /// All of them.
+    All,
 }
 
 /// One item of a [`Read`].

@@ -30,6 +30,11 @@ impl Blocks {
         self.blocks.iter().map(|(outline, _)| outline)
     }
 
+    /// Adds more blocks.
+    pub fn append(&mut self, more: Self) {
+        self.blocks.extend(more.blocks);
+    }
+
     /// Deals the blocks out to shards with these ranges of keys, and gives segments, each with the
     /// position of its shard. Writes should differ in `seed`, so that small ones spread out too.
     pub fn deal(self, shards: &[RangeInclusive<u64>], seed: u64) -> Result<Vec<(usize, Vec<u8>)>> {

@@ -6,7 +6,7 @@ use pcube_model::{Error, Result};
 use pcube_protocol::node::Design;
 use pcube_tree::View;
 
-use super::{Change, Piece, Pin, Shard, State};
+use super::{Piece, Pin, Shard, State};
 use crate::{
     merge_policy::{self, Run},
     node::unavailable,
@@ -130,7 +130,7 @@ impl Merge {
         drop(state);
         let since = since.ok_or_else(|| Error::internal("a merge's history was not kept"))?;
         let mut outputs = self.outputs.clone();
-        for delete in since.iter().filter(|change| matches!(change, Change::Delete(_))) {
+        for delete in since.iter().filter(|change| change.piece().is_none()) {
             delete.apply(&mut outputs)?;
         }
 

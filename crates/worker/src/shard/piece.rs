@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use pcube_model::{Error, ErrorCode, Expr, Result};
+use pcube_model::{Error, ErrorCode, Expr, Result, Summarize};
 use pcube_protocol::node::{Part, ShardId};
 use pcube_replica::{Disk, group_file};
 use pcube_tree::View;
@@ -35,13 +35,14 @@ impl Piece {
 pub enum Change {
     Add(Piece),
     Delete(Option<Expr>),
+    Summarize(Summarize),
 }
 
 impl Change {
     pub fn piece(&self) -> Option<&Piece> {
         match self {
             Self::Add(piece) => Some(piece),
-            Self::Delete(_) => None,
+            Self::Delete(_) | Self::Summarize(_) => None,
         }
     }
 
@@ -49,12 +50,8 @@ impl Change {
         match self {
             Self::Add(piece) => pieces.push(piece.clone()),
             Self::Delete(None) => pieces.clear(),
-            Self::Delete(Some(filter)) => {
-                for piece in pieces.iter_mut() {
-                    piece.view = piece.view.delete(Some(filter))?.0;
-                }
-                pieces.retain(|piece| piece.view.rows() > 0);
-            }
+            Self::Delete(Some(filter)) => shrink(pieces, |view| Ok(view.delete(Some(filter))?.0))?,
+            Self::Summarize(summarize) => shrink(pieces, |view| Ok(view.without(summarize)?.0))?,
         }
         Ok(())
     }
@@ -66,8 +63,17 @@ impl Change {
                 chunks(piece.bytes.clone(), piece.deletions(), chunk_bytes).map(Part::Add).collect()
             }
             Self::Delete(filter) => vec![Part::Delete(filter)],
+            Self::Summarize(summarize) => vec![Part::Summarize(summarize)],
         }
     }
+}
+
+fn shrink(pieces: &mut Vec<Piece>, left_of: impl Fn(&View) -> Result<View>) -> Result<()> {
+    for piece in pieces.iter_mut() {
+        piece.view = left_of(&piece.view)?;
+    }
+    pieces.retain(|piece| piece.view.rows() > 0);
+    Ok(())
 }
 
 /// Where one replica keeps its segments.

@@ -35,6 +35,7 @@ struct SavedWrite {
 enum SavedChange {
     Add(SavedPiece),
     Delete(Option<Expr>),
+    Summarize(pcube_model::Summarize),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -108,6 +109,7 @@ impl Saver {
         match change {
             Change::Add(piece) => SavedChange::Add(self.piece(piece)),
             Change::Delete(filter) => SavedChange::Delete(filter.clone()),
+            Change::Summarize(summarize) => SavedChange::Summarize(summarize.clone()),
         }
     }
 }
@@ -148,6 +150,7 @@ impl Loader<'_> {
         Ok(match change {
             SavedChange::Add(piece) => Change::Add(self.piece(piece)?),
             SavedChange::Delete(filter) => Change::Delete(filter),
+            SavedChange::Summarize(summarize) => Change::Summarize(summarize),
         })
     }
 }

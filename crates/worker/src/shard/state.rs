@@ -92,6 +92,7 @@ impl State {
         }
         let (change, stored) = match entry.part {
             Part::Delete(filter) => (Change::Delete(filter), Ok(())),
+            Part::Summarize(summarize) => (Change::Summarize(summarize), Ok(())),
             Part::Add(chunk) => {
                 let assembly = staged.partial.entry(entry.position).or_default();
                 let Some(bytes) = assembly.push(&chunk) else { return Ok(Ok(())) };

@@ -140,7 +140,7 @@ impl Execution<'_> {
     }
 
     /// The named table, or every one.
-    fn tables(&self, name: Option<&str>) -> Vec<&Table> {
+    pub(super) fn tables(&self, name: Option<&str>) -> Vec<&Table> {
         let all = self.catalog.by_name().into_iter();
         all.filter(|table| name.is_none_or(|name| table.name() == name))
             .map(|table| &**table)
