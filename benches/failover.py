@@ -1,0 +1,129 @@
+"""What a dead node costs a cluster of three coordinators and three workers, and what an idle one costs. Linux only.
+
+Each node in turn gets SIGKILL while one client reads and another writes, and is then started again.
+
+    python benches/failover.py
+"""
+
+import argparse
+import json
+import os
+import signal
+import subprocess
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from processes import Process, Shell, await_node, free_addresses, running, shell
+
+READ = "SELECT count(*), sum(distance) FROM flights WHERE dep_delay > 15 AND air_time > 100"
+WRITE = "INSERT INTO log VALUES " + ", ".join(f"({n})" for n in range(12))
+
+
+class Cluster:
+    def __init__(self, pcube: str, folder: Path, stack: ExitStack) -> None:
+        self.pcube, self.folder, self.stack = pcube, folder, stack
+        self.addresses = free_addresses(6)
+        self.coordinators = ",".join(self.addresses[:3])
+        self.nodes = [self.start(index) for index in range(6)]
+        self.settle()
+
+    def start(self, index: int) -> Process:
+        role, flag = ("coordinator", "--peers") if index < 3 else ("worker", "--join")
+        flags = ["--data", self.folder / str(index), "--listen", self.addresses[index], flag, self.coordinators]
+        return self.stack.enter_context(running(self.pcube, role, *flags, log=self.folder / f"{index}.log"))
+
+    def run(self, *words: str) -> str:
+        return subprocess.check_output([self.pcube, *words, "--connect", self.coordinators], text=True)
+
+    def settle(self) -> Any:
+        """Waits until every node is up and every shard has a leader and three current replicas."""
+        for address in self.addresses:
+            await_node(self.pcube, address)
+        while True:
+            status = json.loads(self.run("cluster", "status", "--format", "json"))
+            whole = (s["leader"] and [r["lag"] for r in s["replicas"]] == [0] * 3 for s in status["shards"])
+            if sum(node["up"] for node in status["nodes"]) == 6 and all(whole):
+                return status
+            time.sleep(0.25)
+
+
+def longest_pause(client: Shell, sql: str, seconds: float) -> tuple[float, int, int]:
+    """The longest time between successes, how many there were, and how many failures."""
+    last = start = time.perf_counter()
+    longest, successes, failures = 0.0, 0, 0
+    while last < start + seconds:
+        if "error" in client.attempt(sql):
+            failures += 1
+        else:
+            now = time.perf_counter()
+            longest, last, successes = max(longest, now - last), now, successes + 1
+        time.sleep(0.01)
+    return longest, successes, failures
+
+
+def kill_each(cluster: Cluster, how: signal.Signals) -> None:
+    cluster.run("demo")
+    cluster.run("sql", "CREATE TABLE log (n INT) WITH (dimensions = 'n', shards = 6);" + WRITE)
+    acknowledged, failed = 1, 0
+    for victim, address in enumerate(cluster.addresses):
+        status = cluster.settle()
+        leads = any(node["address"] == address and node["id"] == status["leader"] for node in status["nodes"])
+        # The clients start on the victim if it is a coordinator.
+        connect = ",".join(sorted(cluster.addresses[:3], key=address.__ne__))
+        with (
+            shell(cluster.pcube, "--connect", connect) as reader,
+            shell(cluster.pcube, "--connect", connect, "--key", victim) as writer,
+            ThreadPoolExecutor() as pool,
+        ):
+            reads, writes = (pool.submit(longest_pause, *work, 4) for work in ((reader, READ), (writer, WRITE)))
+            time.sleep(1)
+            cluster.nodes[victim].send_signal(how)
+            (read_pause, _, read_errors), (write_pause, written, write_errors) = reads.result(), writes.result()
+        acknowledged, failed = acknowledged + written, failed + write_errors
+        role = "worker" if victim >= 3 else "leading coordinator" if leads else "coordinator"
+        errors = read_errors + write_errors
+        print(f"{how.name} {role:20} reads paused {read_pause:.2f} s, writes {write_pause:.2f} s; {errors} errors")
+        cluster.nodes[victim].kill()
+        cluster.nodes[victim].wait()
+        cluster.nodes[victim] = cluster.start(victim)
+    [[rows]] = json.loads(cluster.run("sql", "SELECT count(*) FROM log", "--format", "json"))["rows"]
+    assert rows % 12 == 0 and acknowledged <= rows // 12 <= acknowledged + failed
+
+
+def cpu_seconds(process: Process) -> float:
+    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def idle(cluster: Cluster, shards: int = 200, seconds: int = 15) -> None:
+    cluster.run("sql", f"CREATE TABLE wide (n INT) WITH (dimensions = 'n', shards = {shards})")
+    cluster.run("sql", "INSERT INTO wide VALUES " + ", ".join(f"({n})" for n in range(10_000)))
+    time.sleep(5)
+    held = len(cluster.settle()["shards"])
+    before = [cpu_seconds(node) for node in cluster.nodes]
+    time.sleep(seconds)
+    shares = [(cpu_seconds(node) - start) / seconds for node, start in zip(cluster.nodes, before, strict=True)]
+    print(f"idle with {held} shards: worker {max(shares[3:]):.1%}, coordinator {max(shares[:3]):.1%} of a core")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--pcube", default="target/release/pcube")
+    parser.add_argument("--signal", default="KILL", choices=["KILL", "TERM", "STOP"], help="STOP is a silent death")
+    parser.add_argument("--only", choices=["failover", "idle"])
+    options = parser.parse_args()
+    for part in [options.only] if options.only else ["failover", "idle"]:
+        with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+            cluster = Cluster(options.pcube, Path(folder), stack)
+            if part == "idle":
+                idle(cluster)
+            else:
+                kill_each(cluster, signal.Signals[f"SIG{options.signal}"])
+
+
+if __name__ == "__main__":
+    main()
