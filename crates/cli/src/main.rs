@@ -9,7 +9,6 @@ mod export;
 mod interrupt;
 mod load;
 mod output;
-mod queries;
 mod secrets;
 mod server;
 mod sql;
@@ -22,6 +21,7 @@ use std::{
 };
 
 use clap::{CommandFactory, Parser};
+use pcube_protocol::rpc::PROTOCOL_VERSION;
 
 use crate::{exit::Exit, target::On};
 
@@ -30,7 +30,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// An aggregation database whose answers say how wrong they can be
 #[derive(Parser)]
-#[command(name = "pcube", version, after_help = "Start with `pcube demo`.")]
+#[command(name = "pcube", version = version(), after_help = "Start with `pcube demo`.")]
 #[expect(clippy::large_enum_variant, reason = "there is only ever one")]
 enum Command {
     /// Load the bundled flights, and watch answers tighten
@@ -45,8 +45,6 @@ enum Command {
     Backup(On<backup::Args>),
     /// Recreate the tables of a backup
     Restore(On<backup::Args>),
-    /// List the statements that are running, or cancel one
-    Queries(On<queries::Args>),
     /// Serve a database from one process
     Serve(server::ServeArgs),
     /// Run one of a cluster's coordinators, which hold the catalog and serve clients
@@ -68,6 +66,10 @@ fn main() -> ExitCode {
     result.map_or_else(Exit::report, |()| ExitCode::SUCCESS)
 }
 
+fn version() -> String {
+    format!("{} (protocol {PROTOCOL_VERSION})", env!("CARGO_PKG_VERSION"))
+}
+
 fn run(command: Command) -> Result<(), Exit> {
     match command {
         Command::Demo(args) => demo::run(args),
@@ -76,7 +78,6 @@ fn run(command: Command) -> Result<(), Exit> {
         Command::Export(on) => on.run_cancellable(export::run),
         Command::Backup(on) => on.run_cancellable(backup::write),
         Command::Restore(on) => on.run_cancellable(backup::restore),
-        Command::Queries(on) => on.run(queries::run),
         Command::Serve(args) => Ok(args.run()?),
         Command::Coordinator(args) => Ok(args.run()?),
         Command::Worker(args) => Ok(args.run()?),

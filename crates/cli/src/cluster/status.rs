@@ -33,10 +33,13 @@ pub fn run(args: Args, database: &dyn Database) -> Result<(), Exit> {
 fn headline(status: &ClusterStatus) -> String {
     let down = status.nodes.iter().filter(|node| !node.up).count() as u64;
     let leaderless = status.shards.iter().filter(|shard| shard.leader.is_none()).count() as u64;
+    let replicas = status.shards.iter().flat_map(|shard| &shard.replicas);
+    let unready = replicas.filter(|replica| !replica.voter || replica.lag.is_none()).count() as u64;
     let troubles = [
         status.leader.is_none().then(|| "the catalog has no leader".to_owned()),
         (down > 0).then(|| format!("{} down", counted(down, "node"))),
         (leaderless > 0).then(|| format!("{} without a leader", counted(leaderless, "shard"))),
+        (unready > 0).then(|| format!("{} not ready", counted(unready, "replica"))),
     ];
     let troubles: Vec<_> = troubles.into_iter().flatten().collect();
     let health = if troubles.is_empty() { "healthy".into() } else { troubles.join(", ") };

@@ -78,7 +78,7 @@ pub fn summary(frame: &Frame) -> String {
         parts.push("perhaps more".into());
     }
     parts.push(String::from(match frame.stopped {
-        None => "tightening (Ctrl-C keeps these bounds)",
+        None => "still tightening",
         Some(Stopped::Exact) => "exact",
         Some(Stopped::Within) => "as close as was asked",
         Some(Stopped::Deadline) => "stopped at the deadline",

@@ -101,7 +101,7 @@ fn tokens_decide_what_a_client_may_do_and_stay_out_of_the_log() {
         &["load", "t.csv"],
         &["restore", "copy"],
         &["cluster", "drain", "1"],
-        &["queries", "--cancel", "1"],
+        &["sql", "CANCEL QUERY 1"],
     ];
     for write in writes {
         assert!(scratch.fail(write).contains("read-only"), "{write:?}");

@@ -90,7 +90,7 @@ fn a_backup_is_one_version_whatever_is_written_meanwhile() {
     assert!(batches.len() >= 10);
     assert_eq!(batches, (0..batches.len() as u32).collect());
 
-    assert!(scratch.fail(&["restore", "copy"]).contains("exists"));
+    assert!(scratch.fail(&["restore", "copy"]).contains("already a table"));
     scratch.sql("DROP TABLE t");
     scratch.run(&["restore", "copy"]);
     assert_eq!(whole_batches(&scratch.sql(BATCHES)), batches);
