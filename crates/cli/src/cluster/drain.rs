@@ -30,7 +30,7 @@ pub fn run(args: Args, database: &dyn Database) -> Result<(), Exit> {
     loop {
         let status = database.status()?;
         let left = replicas_on(&status, id);
-        let holds_catalog = status.nodes.iter().any(|node| node.id == id && node.coordinator);
+        let holds_catalog = status.nodes.iter().any(|node| node.id == id && node.holds_catalog);
         if left == 0 && !holds_catalog {
             note(format_args!("Node {id} is empty, and can be switched off"));
             return Ok(());

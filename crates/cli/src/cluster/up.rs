@@ -6,6 +6,7 @@ use std::{
     env,
     fs::{self, File},
     io::{self, Write},
+    net::TcpListener,
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
     time::{Duration, Instant},
@@ -98,8 +99,9 @@ struct Member {
 
 impl Cluster {
     fn spawn(args: &Args) -> Result<Self> {
-        fs::create_dir_all(&args.data).map_err(|error| Error::io("create", &args.data, &error))?;
         let address = |index: u16| format!("127.0.0.1:{}", args.port + index);
+        (0..args.coordinators + args.workers).try_for_each(|index| check_free(&address(index)))?;
+        fs::create_dir_all(&args.data).map_err(|error| Error::io("create", &args.data, &error))?;
         let coordinators: Vec<_> = (0..args.coordinators).map(address).collect();
         let list = coordinators.join(",");
         let mut cluster = Self { coordinators, members: Vec::new() };
@@ -149,6 +151,14 @@ impl Cluster {
         ));
         writeln!(io::stdout(), "{list}")
     }
+}
+
+/// Otherwise a cluster that is already running there would pass for this one.
+fn check_free(address: &str) -> Result<()> {
+    TcpListener::bind(address).map(drop).map_err(|error| {
+        let message = format!("cannot listen on {address}: {error}; choose another --port");
+        Error::new(ErrorCode::Io, message)
+    })
 }
 
 impl Drop for Cluster {

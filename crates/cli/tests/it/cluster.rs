@@ -130,6 +130,22 @@ fn a_drained_worker_can_be_switched_off() {
 }
 
 #[test]
+fn a_coordinator_can_be_replaced() {
+    let mut cluster = Cluster::start(Scratch::new(), 1, 1);
+    create_numbers(&cluster.scratch);
+    let (old, new) = (cluster.address(0), cluster.address(2));
+    let args = ["coordinator", "--data", "new", "--listen", &new, "--peers", &old];
+    let _new = cluster.scratch.start("new", &args);
+    cluster
+        .until("it has joined", |status| status.nodes.iter().filter(|node| node.up).count() == 3);
+    cluster.scratch.set("PCUBE_CONNECT", &format!("{old},{new}"));
+    cluster.scratch.run(&["cluster", "drain", &old]);
+    cluster.kill(0);
+    cluster.scratch.sql("INSERT INTO t VALUES (200, 0)");
+    assert_eq!(cluster.scratch.sql(CUT), "156");
+}
+
+#[test]
 fn a_worker_of_another_cluster_is_refused() {
     let (mut ours, theirs) =
         (Cluster::start(Scratch::new(), 1, 1), Cluster::start(Scratch::new(), 1, 0));
@@ -157,8 +173,10 @@ fn cluster_up_runs_until_it_is_stopped() {
     let ask = |args: &[&str]| scratch.command(args).output().unwrap();
     let (status, ping) =
         (ask(&["cluster", "status", "--connect", &address]), ask(&["cluster", "ping", &address]));
+    let second = ask(&["cluster", "up", "--data", "second", "--port", &port.to_string()]);
 
     up.signal(Signal::SIGTERM);
+    assert!(String::from_utf8_lossy(&second.stderr).contains("choose another --port"));
     assert!(up.wait().success() && ping.status.success());
     assert!(String::from_utf8_lossy(&status.stdout).contains("healthy"));
     assert!((port..port + 2).all(|port| TcpStream::connect(("127.0.0.1", port)).is_err()));
