@@ -3,8 +3,9 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use parking_lot::Mutex;
+use pcube_bounds::Stopped;
 use pcube_model::{Error, ErrorCode, Result};
-use pcube_protocol::{Cancel, RunningQuery};
+use pcube_protocol::{Cancel, Outcome, RunningQuery};
 
 use crate::Coordinator;
 
@@ -29,7 +30,7 @@ struct Entry {
 /// A statement's place among those running, until this is dropped.
 pub struct Slot<'a> {
     running: &'a Running,
-    id: u64,
+    pub id: u64,
     is_query: bool,
 }
 
@@ -41,7 +42,7 @@ impl Running {
         now: Duration,
         most: usize,
     ) -> Result<Slot<'_>> {
-        let sql = sql[..sql.floor_char_boundary(SHOWN_BYTES)].to_owned();
+        let sql = shown(sql).to_owned();
         let mut statements = self.0.lock();
         if statements.entries.len() >= most {
             return Err(too_many(most, "statements"));
@@ -71,6 +72,27 @@ impl Drop for Slot<'_> {
         let mut statements = self.running.0.lock();
         statements.entries.remove(&self.id);
         statements.queries -= usize::from(self.is_query);
+    }
+}
+
+/// As much of a statement as lists and logs show.
+fn shown(sql: &str) -> &str {
+    &sql[..sql.floor_char_boundary(SHOWN_BYTES)]
+}
+
+/// Logs how a statement ended: always if it was slow, and otherwise for debugging.
+pub fn log_end(sql: &str, elapsed: Duration, outcome: &Result<Outcome>) {
+    const SLOW: Duration = Duration::from_secs(1);
+    let end = || match outcome {
+        Ok(Outcome::Rows(frame)) => format!("{:?}", frame.stopped.unwrap_or(Stopped::Exact)),
+        Ok(Outcome::Changed(changed)) => format!("{} {}", changed.command, changed.rows),
+        Err(error) => format!("{:?}: {error}", error.code),
+    };
+    let (sql, elapsed_ms) = (shown(sql), elapsed.as_micros() as f64 / 1e3);
+    if elapsed >= SLOW {
+        tracing::info!(sql, elapsed_ms, end = end(), "slow statement");
+    } else {
+        tracing::debug!(sql, elapsed_ms, end = end(), "statement");
     }
 }
 

@@ -41,7 +41,12 @@ impl Worker {
                     || reader.closed.is_cancelled()
                     || deadline.is_some_and(|deadline| host.now() >= deadline)
             };
-            Ok(run(&reader, round.scan, tasks, &interrupted))
+            let reports = run(&reader, round.scan, tasks, &interrupted);
+            let ((coordinator, query), shards) = (round.statement, reports.len());
+            let elapsed_ms = || host.now().saturating_sub(now).as_micros() as f64 / 1e3;
+            tracing::debug_span!("statement", coordinator, query)
+                .in_scope(|| tracing::debug!(shards, elapsed_ms = elapsed_ms(), "refined"));
+            Ok(reports)
         };
         self.context.host.compute(job).await
     }

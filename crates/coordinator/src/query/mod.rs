@@ -25,6 +25,7 @@ pub type Watcher<'a, 'b> = Option<&'a mut (dyn FnMut(Frame) + 'b)>;
 /// One query in progress.
 pub struct Query<'a> {
     coordinator: &'a Arc<Coordinator>,
+    id: u64,
     select: &'a Select,
     table: &'a Table,
     version: u64,
@@ -42,6 +43,7 @@ pub struct Query<'a> {
 impl<'a> Query<'a> {
     pub fn new(
         coordinator: &'a Arc<Coordinator>,
+        id: u64,
         catalog: &'a Catalog,
         select: &'a Select,
         limits: Limits,
@@ -51,6 +53,7 @@ impl<'a> Query<'a> {
         let table = catalog.named(&select.table)?;
         Ok(Self {
             coordinator,
+            id,
             select,
             table,
             version: catalog.version,

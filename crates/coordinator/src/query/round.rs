@@ -26,6 +26,12 @@ struct Want {
     failure: Option<Error>,
 }
 
+impl Want {
+    fn new(effort: Effort) -> Self {
+        Self { effort, asked: Vec::new(), awaited: 0, failure: None }
+    }
+}
+
 type Wants = BTreeMap<usize, Want>;
 
 /// A worker's reports on the shards at these positions.
@@ -39,8 +45,8 @@ impl Query<'_> {
     ) -> Result<()> {
         let (coordinator, cancel) = (self.coordinator, self.cancel);
         let (started, slow) = (coordinator.host().now(), coordinator.tuning().suspect_after);
-        let want = |effort| Want { effort, asked: Vec::new(), awaited: 0, failure: None };
-        let mut wants: Wants = asks.into_iter().map(|(at, effort)| (at, want(effort))).collect();
+        let mut wants: Wants =
+            asks.into_iter().map(|(at, effort)| (at, Want::new(effort))).collect();
         let (mut calls, mut patience) = (FuturesUnordered::new(), 2 * slow);
         while !wants.is_empty() {
             let is_slow = coordinator.context.since(started) > patience;
@@ -53,7 +59,12 @@ impl Query<'_> {
                     async move { (node, shards, coordinator.refine(node, round, cancel).await) },
                 );
             }
-            self.give_up(progress, &mut wants)?;
+            // Bounds are no use to an exact query, so it allows a moment for a shard that has just
+            // moved, or a worker that has just restarted, to be heard of.
+            let persists = !self.limits.allow_bounds() && coordinator.context.since(started) < slow;
+            if self.give_up(progress, &mut wants, persists)? {
+                coordinator.host().sleep(LOOK).await;
+            }
             let wait = self.time_left().map_or(LOOK, |time| time.min(LOOK));
             if let Some(Some(answer)) = coordinator.host().timeout(wait, calls.next()).await
                 && self.take(progress, &mut wants, answer)?
@@ -92,7 +103,14 @@ impl Query<'_> {
         // A remote worker stops a little early, so that its report arrives in time.
         let share = if self.coordinator.local(node).is_some() { 1.0 } else { 0.8 };
         let time = self.time_left().map(|time| time.mul_f64(share));
-        Refine { reader: self.reader.id, scan: self.scan.clone(), shards: shards.collect(), time }
+        let statement = (self.coordinator.id(), self.id);
+        Refine {
+            reader: self.reader.id,
+            statement,
+            scan: self.scan.clone(),
+            shards: shards.collect(),
+            time,
+        }
     }
 
     /// Takes in a worker's answer, and says whether it held a report.
@@ -118,17 +136,28 @@ impl Query<'_> {
         Ok(wants.len() < before)
     }
 
-    /// Lets the last report stand for each shard that has no replica left to ask.
-    fn give_up(&mut self, progress: &mut Progress, wants: &mut Wants) -> Result<()> {
-        for (at, want) in wants.extract_if(.., |_, want| want.awaited == 0) {
+    /// Lets the last report stand for each shard that has no replica left to ask or, if the query
+    /// `persists`, starts over with it. Says whether it started over with any.
+    fn give_up(
+        &mut self,
+        progress: &mut Progress,
+        wants: &mut Wants,
+        persists: bool,
+    ) -> Result<bool> {
+        let exhausted: Vec<_> = wants.extract_if(.., |_, want| want.awaited == 0).collect();
+        let starts_over = persists && !exhausted.is_empty();
+        for (at, want) in exhausted {
             let failure = want.failure.unwrap_or_else(|| unavailable("it has no replica"));
             if failure.code == ErrorCode::Corrupt {
                 return Err(failure);
+            } else if persists {
+                wants.insert(at, Want::new(want.effort));
+            } else {
+                progress.give_up(at);
+                self.lost.insert(at, failure);
             }
-            progress.give_up(at);
-            self.lost.insert(at, failure);
         }
-        Ok(())
+        Ok(starts_over)
     }
 
     /// Names the shards that were not just slow when time ran out, but down.

@@ -14,17 +14,20 @@ use std::{sync::Arc, time::Duration};
 use pcube_model::{DataType, Error, ErrorCode, Field, Result, Schema, Value};
 use pcube_protocol::{Cancel, Description, Frame, Outcome, Parameter, Request, Session, TableInfo};
 use pcube_sql::{Select, Statement};
+use tracing::Instrument;
 
 use crate::{
     Coordinator,
     catalog::Catalog,
     query::{Query, Watcher},
+    running::{Slot, log_end},
     write::Written,
 };
 
 /// One statement, with the version of the catalog that it was planned on.
 struct Execution<'a> {
     coordinator: &'a Arc<Coordinator>,
+    id: u64,
     catalog: Arc<Catalog>,
     request: &'a Request,
     session: &'a mut Session,
@@ -39,11 +42,28 @@ impl Coordinator {
         request: &Request,
         session: &mut Session,
         cancel: &Cancel,
-        mut watcher: Option<&mut (dyn FnMut(Frame) + '_)>,
+        watcher: Option<&mut (dyn FnMut(Frame) + '_)>,
+    ) -> Result<Outcome> {
+        let started = self.host().now();
+        let slot =
+            self.running.enter(&request.sql, cancel, started, self.tuning().max_statements)?;
+        let span = tracing::info_span!("statement", coordinator = self.id(), query = slot.id);
+        let outcome = self.plan_and_run(slot, request, session, cancel, watcher);
+        let outcome = outcome.instrument(span.clone()).await;
+        span.in_scope(|| log_end(&request.sql, self.context.since(started), &outcome));
+        outcome
+    }
+
+    async fn plan_and_run(
+        self: &Arc<Self>,
+        mut slot: Slot<'_>,
+        request: &Request,
+        session: &mut Session,
+        cancel: &Cancel,
+        mut watcher: Watcher<'_, '_>,
     ) -> Result<Outcome> {
         const REPINS: u32 = 2;
-        let (started, tuning) = (self.host().now(), self.tuning());
-        let mut slot = self.running.enter(&request.sql, cancel, started, tuning.max_statements)?;
+        let (id, started) = (slot.id, self.host().now());
         let parameters: Vec<_> = request.parameters.iter().map(parameter).collect::<Result<_>>()?;
         let mut repins = 0;
         loop {
@@ -55,11 +75,11 @@ impl Coordinator {
             }
             let is_query = matches!(statement, Statement::Select(_));
             if is_query || matches!(statement, Statement::Explain { analyze: true, .. }) {
-                slot.count_as_query(tuning.max_queries)?;
+                slot.count_as_query(self.tuning().max_queries)?;
             }
             let pinned = catalog.index;
             let execution =
-                Execution { coordinator: self, catalog, request, session, cancel, started };
+                Execution { coordinator: self, id, catalog, request, session, cancel, started };
             let outcome = execution.run(statement, watcher.as_deref_mut()).await;
             // The shards may have moved on from the pinned version. Unless a frame of it has been
             // shown, a later version will do as well.
@@ -148,8 +168,8 @@ impl Execution<'_> {
     }
 
     fn query<'a>(&'a self, select: &'a Select) -> Result<Query<'a>> {
-        let Self { coordinator, catalog, session, cancel, started, .. } = self;
-        Query::new(coordinator, catalog, select, session.limits, cancel, *started)
+        let Self { coordinator, id, catalog, session, cancel, started, .. } = self;
+        Query::new(coordinator, *id, catalog, select, session.limits, cancel, *started)
     }
 
     fn unchanged(&self) -> Written {

@@ -6,11 +6,13 @@
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
     mem,
+    panic::AssertUnwindSafe,
     pin::pin,
     sync::Arc,
 };
 
 use futures::{
+    FutureExt,
     channel::oneshot,
     future::{Either, select},
 };
@@ -84,7 +86,11 @@ impl Coordinator {
             }
             let mut attempt = 0;
             let version = loop {
-                let version = self.insert_round(table, &mut round, attempt > 1).await;
+                // A bug must not end this task, which all the table's later inserts wait for.
+                let version = AssertUnwindSafe(self.insert_round(table, &mut round, attempt > 1));
+                let version = version.catch_unwind().await.unwrap_or_else(|_| {
+                    Err(Error::new(ErrorCode::OutcomeUnknown, "the insert met a bug in pcube"))
+                });
                 if !lost_race(attempt, &version) {
                     break version;
                 }

@@ -107,6 +107,8 @@ pub struct Stage {
 pub struct Refine {
     /// The query. Its cursors open on first use.
     pub reader: ReaderId,
+    /// Its coordinator, and its id there, for the log.
+    pub statement: (NodeId, u64),
     /// What to compute.
     pub scan: Arc<Scan>,
     /// How far to get on each shard.

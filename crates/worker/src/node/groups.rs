@@ -2,6 +2,7 @@
 
 use std::{
     collections::BTreeMap,
+    panic::{AssertUnwindSafe, catch_unwind},
     sync::{Arc, OnceLock},
 };
 
@@ -224,7 +225,7 @@ impl<M: Machines> Driver<M> {
                 self.node.tick();
                 next_tick = host.now() + TICK;
             }
-            if let Err(cause) = self.failure.take().map_or_else(|| self.flush(), Err) {
+            if let Err(cause) = self.failure.take().map_or_else(|| self.flush_or_fail(), Err) {
                 let message = format!(
                     "{cause}; this node takes no more writes until that is put right and it is \
                      restarted"
@@ -237,6 +238,12 @@ impl<M: Machines> Driver<M> {
         let stop = self.stop.take();
         drop((inbox, self));
         drop(stop);
+    }
+
+    /// A broken invariant must stop the node as visibly as a broken disk does.
+    fn flush_or_fail(&mut self) -> Result<()> {
+        let flushed = catch_unwind(AssertUnwindSafe(|| self.flush()));
+        flushed.unwrap_or_else(|_| Err(Error::internal("applying the log panicked")))
     }
 
     fn flush(&mut self) -> Result<()> {
