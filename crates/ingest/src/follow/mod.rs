@@ -9,7 +9,7 @@ use tap::Tap;
 
 use crate::{
     Format, Options,
-    columns::{self, Union},
+    columns::{self, Offer, Union},
     dimensions,
     limits::BATCH_BYTES,
     rejects::{BadRow, Rejects},
@@ -132,21 +132,11 @@ impl<'a> Follow<'a> {
 
     fn convert(&mut self, records: &[Record]) -> Result<Option<Batch>> {
         let (Some(rows), false) = (&self.rows, records.is_empty()) else { return Ok(None) };
-        let mut offers = self.survey.offers(self.options);
+        let offers = self.survey.offers(self.options);
         let is_new_table = self.schema.is_none();
         let schema = match &mut self.schema {
             Some(schema) => schema,
-            none => {
-                // Later rows may have more decimals than the first.
-                for offer in offers.iter_mut().filter(|offer| offer.fits_double) {
-                    if matches!(offer.data_type, Some(DataType::Decimal { scale: 1.., .. })) {
-                        offer.data_type = Some(DataType::Double);
-                    }
-                }
-                let mut union = Union::default();
-                union.add(&offers, self.options)?;
-                none.insert(union.schema(self.options)?)
-            }
+            none => none.insert(new_table(offers.clone(), self.options)?),
         };
         let sources = columns::assign(&offers, schema, self.options)?;
         let (plan, notes) = self.survey.plan(schema, &sources, self.options, is_new_table)?;
@@ -172,4 +162,16 @@ impl<'a> Follow<'a> {
         }
         Ok((!converter.is_empty()).then(|| converter.take()))
     }
+}
+
+/// The columns of a table that goes by its first rows, although later ones may have more decimals.
+fn new_table(mut offers: Vec<Offer>, options: &Options) -> Result<Schema> {
+    for offer in offers.iter_mut().filter(|offer| offer.fits_double) {
+        if matches!(offer.data_type, Some(DataType::Decimal { scale: 1.., .. })) {
+            offer.data_type = Some(DataType::Double);
+        }
+    }
+    let mut union = Union::default();
+    union.add(&offers, options)?;
+    union.schema(options)
 }

@@ -31,34 +31,22 @@ impl Dialect {
     pub fn detect(text: &mut Text, options: &Options) -> Result<Self> {
         let declared = if options.skip.is_none() { take_sep_line(text) } else { None };
         let quote = options.quote.unwrap_or(b'"');
-        let escapes = options.escape.map_or(vec![quote, b'\\'], |escape| vec![escape]);
         let trial = |delimiter| {
-            let dialects = escapes.iter().map(|&escape| Self { delimiter, quote, escape });
-            // Of equals, `min_by_key` keeps the first.
-            dialects.map(|dialect| Trial::run(text, dialect)).min_by_key(|trial| trial.faults)
+            let with = |escape| Trial::run(text, Self { delimiter, quote, escape });
+            let usual = with(options.escape.unwrap_or(quote));
+            let other = (usual.faults > 0 && options.escape.is_none()).then(|| with(b'\\'));
+            other.filter(|other| other.faults < usual.faults).unwrap_or(usual)
         };
-        let best = match options.delimiter.or(declared) {
-            Some(delimiter) => trial(delimiter),
-            None => {
-                let trials = DELIMITERS.into_iter().rev().filter_map(trial);
-                let best = trials.filter(|trial| trial.width > 1).max_by_key(Trial::merit);
-                let single = trial(NONE);
-                match best {
-                    Some(best)
-                        if !single
-                            .as_ref()
-                            .is_some_and(|single| best.is_worse_than_none(single)) =>
-                    {
-                        Some(best)
-                    }
-                    _ => single,
-                }
-            }
-        };
-        let dialect = best
-            .map(|trial| trial.dialect)
-            .filter(|dialect| dialect.delimiter != quote || quote == NONE);
-        dialect.ok_or_else(|| Error::invalid("the delimiter and the quote must differ"))
+        let chosen = options.delimiter.or(declared).map(trial).unwrap_or_else(|| {
+            // Of equals, `max_by_key` keeps the last.
+            let trials = DELIMITERS.into_iter().rev().map(trial).filter(|trial| trial.width > 1);
+            let (best, single) = (trials.max_by_key(Trial::merit), trial(NONE));
+            best.filter(|best| !best.is_worse_than_none(&single)).unwrap_or(single)
+        });
+        if chosen.dialect.delimiter == quote && quote != NONE {
+            return Err(Error::invalid("the delimiter and the quote must differ"));
+        }
+        Ok(chosen.dialect)
     }
 }
 

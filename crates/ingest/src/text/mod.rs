@@ -17,6 +17,7 @@ mod record;
 mod rows;
 mod sample;
 mod survey;
+mod tidy;
 mod totals;
 mod workbook;
 

@@ -7,12 +7,12 @@ use pcube_model::{DataType, Error, Result, Schema};
 use super::{
     Record, Records,
     header::{Start, find_start},
-    record::Slot,
+    tidy::Tidier,
 };
 use crate::{
     Options,
     columns::Namer,
-    values::{Cell, Kind, Shape, trimmed},
+    values::Kind,
     wording::{counted, quoted},
 };
 
@@ -33,17 +33,9 @@ pub struct Rows<'a> {
     names: Vec<String>,
     /// Whether each column's name was made up.
     unnamed: Vec<bool>,
-    /// Quotes say nothing about a value in this file.
-    quotes_all: bool,
-    tally: Tally,
-}
-
-/// What was passed over or changed.
-#[derive(Default)]
-struct Tally {
+    tidier: Tidier<'a>,
     empty_rows: u64,
     repeated_headers: u64,
-    trimmed: bool,
 }
 
 impl<'a> Rows<'a> {
@@ -64,8 +56,9 @@ impl<'a> Rows<'a> {
             start: Start::default(),
             names: Vec::new(),
             unnamed: Vec::new(),
-            quotes_all: false,
-            tally: Tally::default(),
+            tidier: Tidier::new(options),
+            empty_rows: 0,
+            repeated_headers: 0,
         };
         if rows.records.names().is_none() {
             rows.read_head()?;
@@ -101,8 +94,7 @@ impl<'a> Rows<'a> {
         self.start = find_start(&head, self.options, table)?;
         let Some(first) = head.get(self.start.titles) else { return Ok(()) };
 
-        self.quotes_all =
-            !self.options.keep_spaces && quotes_everything(&head[self.start.titles..]);
+        self.tidier.learn(&head[self.start.titles..]);
         if self.start.titles > 0 || self.start.has_header {
             let line = first.line;
             self.ahead.retain(|record| record.line >= line);
@@ -194,10 +186,10 @@ impl<'a> Rows<'a> {
                 return Ok(true);
             }
             if self.repeats_header(record) {
-                self.tally.repeated_headers += 1;
+                self.repeated_headers += 1;
                 continue;
             }
-            self.tidy(record);
+            self.tidier.tidy(record);
             if self.records.names().is_some() {
                 return Ok(true);
             }
@@ -215,42 +207,18 @@ impl<'a> Rows<'a> {
         self.start.is_typed && self.header.as_ref().is_some_and(repeats)
     }
 
-    /// Trims unquoted cells, and makes NULL those that stand for it.
-    fn tidy(&mut self, record: &mut Record) {
-        let Options { keep_spaces, empty_is_text, nulls, .. } = self.options;
-        for slot in &mut record.slots {
-            if slot.kind == Kind::Bare && !keep_spaces {
-                self.tally.trimmed |= trim(slot, &record.text);
-            }
-            let is_plain =
-                slot.kind == Kind::Bare || (self.quotes_all && slot.kind == Kind::Quoted);
-            if is_plain && slot.start == slot.end && !empty_is_text {
-                slot.kind = Kind::Null;
-            } else if !nulls.is_empty()
-                && (is_plain || slot.kind != Kind::Quoted || self.records.delimiter().is_none())
-            {
-                let text = &record.text[slot.range()];
-                if nulls.iter().any(|null| null == text) {
-                    slot.kind = Kind::Null;
-                }
-            }
-        }
-    }
-
     fn is_passed_over(&mut self, record: &Record) -> bool {
         // DOS programs end a file with Ctrl-Z.
         let is_empty =
             record.slots.iter().all(|slot| slot.kind == Kind::Null && slot.start == slot.end)
                 || record.written() == "\x1a";
-        let is_lone_null = record.len() == 1
-            && self.names.len() == 1
-            && self.quotes_all
-            && !record.written().trim().is_empty();
+        // In a file of one column, `""` is how a writer keeps a NULL from being a blank line.
+        let is_lone_null = self.names.len() == 1 && record.written().trim() == "\"\"";
         let is_row = record.len() > 1 || self.names.len() == 1;
         if !is_empty || is_lone_null || (is_row && self.options.keep_empty_rows) {
             return false;
         }
-        self.tally.empty_rows += u64::from(is_row);
+        self.empty_rows += u64::from(is_row);
         true
     }
 
@@ -285,74 +253,20 @@ impl<'a> Rows<'a> {
 
     pub fn notes(&self) -> Vec<String> {
         let mut notes = self.records.notes();
-        let Tally { empty_rows, repeated_headers, trimmed } = self.tally;
-        if let Some(header) = self.header.as_ref().filter(|_| self.start.titles > 0) {
-            notes.push(format!(
-                "the header is on line {}, and what is above it is skipped (--skip)",
-                header.line
-            ));
-        } else if self.start.titles > 0 {
-            notes.push(format!(
-                "{} above the table skipped (--skip)",
-                counted(self.start.titles as u64, "row")
-            ));
+        let mut tell = |count: u64, noun: &str, rest: &str| {
+            notes.extend((count > 0).then(|| format!("{} {rest}", counted(count, noun))));
+        };
+        tell(self.start.titles as u64, "row", "above the table skipped (--skip)");
+        tell(self.empty_rows, "row", "without values skipped (--keep-empty-rows)");
+        tell(self.repeated_headers, "repeated header", "skipped");
+        if self.header.is_none() && self.options.header.is_none() && self.start.width > 0 {
+            notes.push("no header: the first row is data (--header, --columns)".into());
         }
-        let is_bare =
-            self.header.is_none() && self.options.header.is_none() && self.start.width > 0;
-        let remarks = [
-            (is_bare, "no header: the first row is data (--header, --columns)".into()),
-            (
-                empty_rows > 0,
-                format!(
-                    "{} without values skipped (--keep-empty-rows)",
-                    counted(empty_rows, "row")
-                ),
-            ),
-            (
-                repeated_headers > 0,
-                format!("{} skipped", counted(repeated_headers, "repeated header")),
-            ),
-            (trimmed, "spaces around unquoted values are dropped (--keep-spaces)".into()),
-        ];
-        notes.extend(remarks.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note));
+        notes.extend(self.tidier.notes());
         notes
     }
 }
 
-/// Whether the writer quotes where there is no need, and so writes `""` for a missing value: it
-/// quotes every field, or has done so among unquoted numbers.
-fn quotes_everything(head: &[&Record]) -> bool {
-    let is_word = |cell: Cell| {
-        !cell.text.is_empty() && cell.text.chars().all(|c| c.is_alphanumeric() || c == '_')
-    };
-    let is_quoted = |record: &Record| record.cells().all(|cell| cell.kind == Kind::Quoted);
-    let has_quoted_gap = |column: usize| {
-        let cells = || head.iter().map(|record| record.cell(column));
-        cells().any(|cell| cell.kind == Kind::Quoted && cell.text.is_empty())
-            && cells().any(|cell| cell.kind == Kind::Bare && Shape::of(cell) == Shape::Number)
-    };
-    let Some(first) = head.first().filter(|first| is_quoted(first) && first.cells().any(is_word))
-    else {
-        return false;
-    };
-    head.iter().all(|record| is_quoted(record)) || (0..first.len()).any(has_quoted_gap)
-}
-
 fn is_blank(record: &Record) -> bool {
     record.fault.is_none() && record.extent() == 0
-}
-
-/// Narrows a slot to leave out spaces, and says whether there were any.
-#[inline]
-fn trim(slot: &mut Slot, text: &str) -> bool {
-    let bytes = &text.as_bytes()[slot.range()];
-    if bytes.first().is_none_or(u8::is_ascii_graphic)
-        && bytes.last().is_none_or(u8::is_ascii_graphic)
-    {
-        return false;
-    }
-    let cell = &text[slot.range()];
-    let (len, start) = (trimmed(cell).len(), slot.range().end - cell.trim_start().len());
-    *slot = Slot::new(start..start + len, slot.kind);
-    len > 0 && len < cell.len()
 }
