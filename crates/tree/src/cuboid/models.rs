@@ -6,8 +6,8 @@
 
 use std::{ops::Range, sync::Arc};
 
-use pcube_model::{Batch, Column, DataType, Error, Layout, MaxError, Result, Values};
-use pcube_quasi::{Cells, Coded, Grid, MAX_CELLS, Model, Packed, Tolerance};
+use pcube_model::{Batch, Column, DataType, Error, Layout, MaxError, Model, Result, Values};
+use pcube_quasi::{Cells, Coded, Grid, MAX_CELLS, Packed, Tolerance};
 use serde::{Deserialize, Serialize};
 
 use super::{
