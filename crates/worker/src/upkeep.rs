@@ -31,10 +31,18 @@ impl Worker {
         self.groups.with(move |node, _| shard.checkpoint(node)).await
     }
 
-    /// Does the quick work that would otherwise be left to every later start.
+    /// Does the work that would otherwise be left to every later start.
+    ///
+    /// An embedded database may only ever be open for a moment, too short for a large merge. So
+    /// once its runs pile up, the process that added the last one merges them before it ends.
     pub(crate) async fn settle(&self) -> Result<()> {
+        const MOST_RUNS_LEFT: usize = 12;
+        let is_alone = self.context.introduction.role == Role::Standalone;
         for shard in self.shards.live() {
             self.merge(&shard, Lane::Small).await;
+            if is_alone && shard.run_count() > MOST_RUNS_LEFT {
+                self.merge(&shard, Lane::Large).await;
+            }
         }
         self.checkpoint(0).await
     }

@@ -18,9 +18,18 @@ const MAX_PARTS: u64 = 4;
 /// Neighbours merge when each is this many times smaller than a shard aims to be.
 const TINY: u64 = 8;
 
+/// What earlier rounds saw.
+#[derive(Default)]
+struct Seen {
+    /// How many writes each shard had a round ago.
+    writes: BTreeMap<ShardId, u64>,
+    /// The size at which a shard could not be split. It is tried again at twice that.
+    indivisible: BTreeMap<ShardId, u64>,
+}
+
 impl Coordinator {
     pub(crate) async fn keep_shards_in_shape(self: Arc<Self>) {
-        let mut writes = BTreeMap::new();
+        let mut seen = Seen::default();
         loop {
             self.host().sleep(5 * self.tuning().heartbeat).await;
             if !self.leads() {
@@ -28,49 +37,49 @@ impl Coordinator {
             }
             let catalog = self.ledger.latest();
             for table in catalog.by_name() {
-                match self.shape(table, &writes).await {
+                match self.shape(table, &mut seen).await {
                     Err(error) if error.code != ErrorCode::Conflict => {
                         tracing::warn!(table = table.name(), "cannot tend its shards: {error}");
                     }
                     _ => {}
                 }
             }
-            writes = catalog.shards().map(|(_, shard)| (shard.id, shard.head.writes)).collect();
+            seen.writes = catalog.shards().map(|(_, it)| (it.id, it.head.writes)).collect();
+            seen.indivisible.retain(|shard, _| seen.writes.contains_key(shard));
         }
     }
 
-    /// `writes` is how many each shard had a round ago.
-    async fn shape(self: &Arc<Self>, table: &Table, writes: &BTreeMap<ShardId, u64>) -> Result<()> {
+    async fn shape(self: &Arc<Self>, table: &Table, seen: &mut Seen) -> Result<()> {
         for shard in &table.shards {
-            let is_idle = writes.get(&shard.id) == Some(&shard.head.writes);
+            let is_idle = seen.writes.get(&shard.id) == Some(&shard.head.writes);
             if is_idle && shard.measured < shard.head.writes {
                 self.tighten(table, shard).await.ok();
             }
         }
         let mut table = self.ledger.latest().table(table.id)?.clone();
-        while table.holds.is_empty() && self.leads() && self.resize(&table, writes).await? {
+        while table.holds.is_empty() && self.leads() && self.resize(&table, seen).await? {
             table = self.ledger.latest().table(table.id)?.clone();
         }
         Ok(())
     }
 
-    /// Splits one shard or merges two, if any is due, and says whether it did.
-    async fn resize(
-        self: &Arc<Self>,
-        table: &Table,
-        known: &BTreeMap<ShardId, u64>,
-    ) -> Result<bool> {
+    /// Splits one shard or merges two, and says whether any was due.
+    async fn resize(self: &Arc<Self>, table: &Table, seen: &mut Seen) -> Result<bool> {
         let heartbeats = self.liveness.heartbeats();
         let sizes: Vec<_> =
             table.shards.iter().map(|shard| self.size(shard, &heartbeats)).collect();
-        let largest = sizes.iter().enumerate().filter_map(|(at, size)| Some(((*size)?, at))).max();
-        if let Some((size, position)) = largest.filter(|&(size, _)| size >= 2 * TINY) {
-            let parts = (size / TINY).min(MAX_PARTS) as usize;
-            return self.split(table, position, parts).await.map(|()| true);
+        let limit = |at: usize| 2 * seen.indivisible.get(&table.shards[at].id).unwrap_or(&TINY);
+        let known = sizes.iter().enumerate().filter_map(|(at, size)| Some(((*size)?, at)));
+        if let Some((size, position)) = known.filter(|&(size, at)| size >= limit(at)).max() {
+            if !self.split(table, position, (size / TINY).min(MAX_PARTS) as usize).await? {
+                seen.indivisible.insert(table.shards[position].id, size);
+            }
+            return Ok(true);
         }
         let may_merge = table.shards.len() > table.definition.min_shards as usize;
         // A new shard may be empty only because the rows that it was cut for are on their way.
-        let is_tiny = |at: usize| sizes[at] == Some(0) && known.contains_key(&table.shards[at].id);
+        let is_tiny =
+            |at: usize| sizes[at] == Some(0) && seen.writes.contains_key(&table.shards[at].id);
         let tiny = (0..sizes.len() - 1).find(|&at| may_merge && is_tiny(at) && is_tiny(at + 1));
         let Some(first) = tiny else { return Ok(false) };
         let cut =

@@ -59,6 +59,18 @@ impl Cut {
         first_keys.extend(cuts.filter(|key| key > range.start() && key <= range.end()));
         Self { router: Some(router), first_keys }
     }
+
+    /// Whether it is worth making: no part would keep nine tenths of the rows.
+    fn divides(&self, sample: &Batch) -> bool {
+        let Some(router) = self.router.as_ref().filter(|_| self.first_keys.len() > 1) else {
+            return false;
+        };
+        let mut rows = vec![0; self.first_keys.len()];
+        for key in router.keys(sample) {
+            rows[self.first_keys[1..].partition_point(|&first| first <= key)] += 1;
+        }
+        rows.into_iter().all(|rows: usize| 10 * rows < 9 * sample.rows())
+    }
 }
 
 fn thin(sample: &Batch) -> Batch {
@@ -115,22 +127,23 @@ impl Coordinator {
         parts.filter(|&(_, parts)| parts > 2).collect()
     }
 
-    /// Splits the shard at `position` by its own rows.
+    /// Splits the shard at `position` by its own rows, and says whether that could be done. Rows
+    /// that agree in every dimension share a key, so it cannot if nearly all do.
     pub(crate) async fn split(
         self: &Arc<Self>,
         table: &Table,
         position: usize,
         parts: usize,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let (mut reader, layout) = (Reader::new(self), table.layout());
         let read = Read::Sample { layout: layout.clone(), rows: SAMPLE_ROWS };
         let mut stream = reader.open(&table.shards[position], read).await?;
         let sample = reader.next_rows(&mut stream).await?.unwrap_or_default();
         let cut = Cut::new(layout, table.router.clone(), table.keys(position), &sample, parts);
-        if cut.first_keys.len() < 2 {
-            return Err(conflict("the shard's rows cannot be told apart"));
+        if !cut.divides(&sample) {
+            return Ok(false);
         }
-        self.reshape(table, position..position + 1, cut).await
+        self.reshape(table, position..position + 1, cut).await.map(|()| true)
     }
 
     /// Replaces the neighbouring shards at `old` by new ones.

@@ -104,10 +104,19 @@ impl Txn {
         let coordinator = &self.coordinator;
         let (started, liveness) = (coordinator.host().now(), &coordinator.liveness);
         let mut failure = unavailable("it has no leader, or is too far behind with merging");
-        for attempt in 0.. {
+        let mut asked = Vec::new();
+        loop {
             let shard = coordinator.current(table, shard)?;
-            let replicas = liveness.replicas(&shard);
-            let node = replicas[attempt % replicas.len()];
+            let untried = liveness.replicas(&shard).into_iter().find(|node| !asked.contains(node));
+            let Some(node) = untried else {
+                if coordinator.context.since(started) > coordinator.tuning().patience {
+                    break;
+                }
+                asked.clear();
+                coordinator.host().sleep(RETRY).await;
+                continue;
+            };
+            asked.push(node);
             let design = table.design().clone();
             let stage =
                 Stage { at: shard.at(), design, txn: self.id, position, part: part.clone() };
@@ -120,17 +129,12 @@ impl Txn {
                     });
                     return Ok(());
                 }
+                Ok(Response::Redirect(Some(leader))) => liveness.note_leader(shard.id, leader),
                 Ok(_) => {}
                 Err(error) if is_replica_failure(&error) && coordinator.local(node).is_none() => {
                     failure = error;
                 }
                 Err(error) => return Err(error),
-            }
-            if coordinator.context.since(started) > coordinator.tuning().patience {
-                break;
-            }
-            if (attempt + 1) % replicas.len() == 0 {
-                coordinator.host().sleep(RETRY).await;
             }
         }
         let (id, name) = (shard.id, table.name());

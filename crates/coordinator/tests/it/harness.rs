@@ -111,7 +111,12 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
 }
 
 pub fn segment_files(folder: &Path) -> Vec<PathBuf> {
-    let entries = fs::read_dir(folder.join("shards/segments")).unwrap();
+    entries(&folder.join("shards/segments"))
+}
+
+/// What is in a folder, in order of name.
+pub fn entries(folder: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder).unwrap();
     let mut files: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
     files.sort();
     files

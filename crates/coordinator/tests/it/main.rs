@@ -5,6 +5,7 @@ mod cluster;
 mod crashes;
 mod damage;
 mod disks;
+mod formats;
 mod harness;
 mod loads;
 mod model;

@@ -1,6 +1,6 @@
 //! What writes promise: atomicity, keys, isolation and races.
 
-use std::thread;
+use std::{thread, time::Duration};
 
 use pcube_coordinator::Tuning;
 use pcube_model::ErrorCode;
@@ -121,4 +121,29 @@ fn shards_split_as_they_grow_and_merge_when_emptied() {
     node.run("DELETE FROM t WHERE n % 100 > 0");
     eventually("one shard is left", || shards().len() == 1);
     assert_eq!(node.ask("SELECT count(*), max(n) FROM t WHERE n % 2 = 0"), "10 900");
+}
+
+#[test]
+fn a_shard_that_cannot_be_split_does_not_hold_up_one_that_can() {
+    let (_folder, node) = database(tiny());
+    node.run("CREATE TABLE t (n INT, k INT) WITH (dimensions = 'n', shards = 2)");
+    node.run(&insert(0..100));
+    (0..10).for_each(|_| {
+        _ = node.run(&format!("INSERT INTO t VALUES {}", ["(0, 0)"; 150].join(", ")))
+    });
+    (1..6).for_each(|part| _ = node.run(&insert(part * 100..part * 100 + 100)));
+    eventually("only the crowded shard is large", || {
+        node.status().unwrap().shards.iter().filter(|shard| shard.rows >= 400).count() == 1
+    });
+    assert_eq!(node.ask("SELECT count(*) FROM t WHERE n % 2 = 0"), "1800");
+}
+
+#[test]
+fn processes_that_live_for_one_write_still_merge() {
+    let folder = tempfile::tempdir().unwrap();
+    let brief = Tuning { small_run_rows: 0, heartbeat: Duration::from_secs(3600), ..unsplit() };
+    let start = || open(folder.path(), brief.clone()).unwrap();
+    start().run("CREATE TABLE t (n INT, k INT)");
+    (0..14).for_each(|n| _ = start().run(&insert(n..n + 1)));
+    assert_eq!(start().status().unwrap().shards[0].segments, 2);
 }
