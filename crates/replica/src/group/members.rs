@@ -50,6 +50,9 @@ impl Group {
                 self.send(*id, Body::Expelled, out);
             }
         }
+        if next.is_joint() && !self.roster.is_joint() {
+            tracing::debug!(group = self.id, voters = ?next.target, "entered a joint configuration");
+        }
         self.lost.retain(|id| !next.has_removed(*id));
         self.past_rosters.push((entry.index, mem::replace(&mut self.roster, next)));
         self.resign_if_demoted();
