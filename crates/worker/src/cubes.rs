@@ -36,7 +36,8 @@ impl Worker {
 /// Counts the shard as a whole, since merge-pack makes about one segment of it.
 fn count(layout: &Layout, group_bys: &[Vec<Level>], views: &[View]) -> Result<Vec<Estimate>> {
     let mut counter = Counter::new(&layout.types, group_bys);
-    for batch in views.iter().flat_map(|view| view.batches(layout, None)) {
+    let detailed = views.iter().filter(|view| !view.is_summarized());
+    for batch in detailed.flat_map(|view| view.batches(layout, None)) {
         counter.add(&batch?);
     }
     Ok(counter.finish())
