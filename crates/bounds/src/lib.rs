@@ -40,7 +40,7 @@ pub use partial::Partial;
 pub use plan::{Plan, constant_in, span_in};
 pub use predicate::{Predicate, Test};
 pub use progress::{Next, Progress};
-pub use region::{Outline, Region};
+pub use region::{Outline, Part, Region};
 pub use report::{Effort, Open, Opens, Report};
 pub use share::{Share, Verdict, Weight};
 pub use span::Span;

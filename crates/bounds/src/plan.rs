@@ -6,8 +6,8 @@ use pcube_model::{Aggregate, AggregateFunction, Expr, ExprKind, Scan, Value};
 use smallvec::SmallVec;
 
 use crate::{
-    Count, Groups, Open, Partial, Predicate, Region, Span, Test, Verdict, Weight,
-    selection::Selection,
+    Count, Groups, Open, Part, Partial, Predicate, Region, Span, Test, Verdict, Weight,
+    region::Whole, selection::Selection,
 };
 
 /// A [`Scan`] with its filters compiled.
@@ -81,18 +81,28 @@ impl Plan {
 
     /// Bounds on what a region that could not be settled adds to the answer.
     pub fn bound(&self, region: &impl Region) -> Open {
-        let share = self.filter.share(region, Weight::Rows);
+        self.bound_part(
+            region,
+            &Whole,
+            self.scan.keys.iter().map(|key| span_in(key, region)).collect(),
+        )
+    }
+
+    /// Bounds on what a part of a region adds, given all that its `keys` may be.
+    pub fn bound_part(&self, region: &impl Region, part: &impl Part, keys: Vec<Span>) -> Open {
+        let share = self.filter.share(region, part, Weight::Rows).and(part.share(Weight::Rows));
         let rows = Count::of(share, region.rows());
-        let calls = self.scan.aggregates.iter().zip(&self.aggregate_filters);
-        let brackets = calls.map(|(aggregate, own)| {
+        let mut brackets = SmallVec::new();
+        for (aggregate, own) in self.scan.aggregates.iter().zip(&self.aggregate_filters) {
             let rows = match own.is_always() {
                 true => rows,
-                false => Count::of(share.and(own.share(region, Weight::Rows)), region.rows()),
+                false => Count::of(share.and(own.share(region, part, Weight::Rows)), region.rows()),
             };
-            Selection { region, filters: [&self.filter, own], rows }.bracket(aggregate)
-        });
-        let keys = self.scan.keys.iter().map(|key| span_in(key, region)).collect();
-        Open { keys, rows, brackets: brackets.collect() }
+            brackets.push(
+                Selection { region, part, filters: [&self.filter, own], rows }.bracket(aggregate),
+            );
+        }
+        Open { keys, rows, brackets }
     }
 }
 

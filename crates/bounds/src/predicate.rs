@@ -5,7 +5,7 @@
 
 use pcube_model::{CompareOp, Expr, ExprKind};
 
-use crate::{Region, Share, Span, ValueSet, Verdict, Weight};
+use crate::{Part, Region, Share, Span, ValueSet, Verdict, Weight};
 
 /// One condition on a row.
 #[derive(Clone, Debug)]
@@ -74,18 +74,31 @@ impl Predicate {
         verdict
     }
 
-    /// How much of the region's weight it selects.
-    pub(crate) fn share(&self, region: &impl Region, weight: Weight) -> Share {
-        let share = |part: &Self| part.share(region, weight);
+    /// The share of the region's weight on some rows that, within `part`, are just those it selects.
+    pub(crate) fn share(&self, region: &impl Region, part: &impl Part, weight: Weight) -> Share {
+        let share = |clause: &Self| match *clause {
+            // Tests are most clauses, and this spares each a call.
+            Self::Test(test) => test_share(test, region, part, weight),
+            _ => clause.share(region, part, weight),
+        };
         match self {
-            Self::Test(test) => match region.judge(*test) {
-                Verdict::None => Share::NONE,
-                Verdict::Some => region.share(*test, weight),
-                Verdict::All => Share::ALL,
-            },
-            Self::All(parts) => parts.iter().map(share).fold(Share::ALL, Share::and),
-            Self::Any(parts) => parts.iter().map(share).fold(Share::NONE, Share::or),
+            Self::Test(test) => test_share(*test, region, part, weight),
+            Self::All(clauses) => clauses.iter().map(share).fold(Share::ALL, Share::and),
+            Self::Any(clauses) => clauses.iter().map(share).fold(Share::NONE, Share::or),
         }
+    }
+}
+
+#[inline]
+fn test_share(test: usize, region: &impl Region, part: &impl Part, weight: Weight) -> Share {
+    match part
+        .judge(test)
+        .filter(|&verdict| verdict != Verdict::Some)
+        .unwrap_or_else(|| region.judge(test))
+    {
+        Verdict::None => Share::NONE,
+        Verdict::Some => region.share(test, weight),
+        Verdict::All => Share::ALL,
     }
 }
 

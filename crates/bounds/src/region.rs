@@ -55,3 +55,27 @@ pub trait Region {
         self.span(column).as_point()
     }
 }
+
+/// Some of a region's rows, such as those of one group.
+pub trait Part {
+    /// How much of the region's weight lies on them.
+    fn share(&self, weight: Weight) -> Share;
+
+    /// Whether they pass the test, if more is known of that than for the whole region.
+    fn judge(&self, test: usize) -> Option<Verdict>;
+}
+
+/// All of a region's rows.
+pub(crate) struct Whole;
+
+impl Part for Whole {
+    #[inline]
+    fn share(&self, _: Weight) -> Share {
+        Share::ALL
+    }
+
+    #[inline]
+    fn judge(&self, _: usize) -> Option<Verdict> {
+        None
+    }
+}

@@ -38,7 +38,7 @@ impl Open {
     }
 
     /// Whether its rows may belong to more than one group.
-    pub(crate) fn is_mixed(&self) -> bool {
+    pub fn is_mixed(&self) -> bool {
         self.keys.iter().any(|key| key.as_point().is_none())
     }
 

@@ -7,18 +7,19 @@
 use pcube_model::{Aggregate, AggregateFunction, ExprKind, Value};
 
 use crate::{
-    Amount, Bracket, Count, Detail, Outline, Piece, Predicate, Region, SLACK, Share, Span, Weight,
-    plan::span_in, total::held_f64,
+    Amount, Bracket, Count, Detail, Outline, Part, Piece, Predicate, Region, SLACK, Share, Span,
+    Weight, plan::span_in, total::held_f64,
 };
 
-/// The rows of a region that pass both WHERE and an aggregate's FILTER.
-pub(crate) struct Selection<'a, R> {
+/// The rows in a part of a region that pass both WHERE and an aggregate's FILTER.
+pub(crate) struct Selection<'a, R, P> {
     pub region: &'a R,
+    pub part: &'a P,
     pub filters: [&'a Predicate; 2],
     pub rows: Count,
 }
 
-impl<R: Region> Selection<'_, R> {
+impl<R: Region, P: Part> Selection<'_, R, P> {
     pub fn bracket(&self, aggregate: &Aggregate) -> Bracket {
         use AggregateFunction as F;
         let (argument, column) = (&aggregate.argument, aggregate.argument.as_column());
@@ -59,8 +60,9 @@ impl<R: Region> Selection<'_, R> {
     }
 
     fn share(&self, weight: Weight) -> Share {
-        let [shared, own] = self.filters.map(|filter| filter.share(self.region, weight));
-        shared.and(own)
+        let filters = self.filters.into_iter().filter(|filter| !filter.is_always());
+        let shares = filters.map(|filter| filter.share(self.region, self.part, weight));
+        shares.fold(self.part.share(weight), Share::and)
     }
 
     /// How many selected rows are not NULL in the column.
@@ -96,7 +98,7 @@ impl<R: Region> Selection<'_, R> {
         // `max` and `min` pass over a NaN, which a spread too great for a double gives.
         let lo = by_marginals.0.max(by_extremes.0).max(sum - left_out.1).max(by_mean.0 - stray);
         let hi = by_marginals.1.min(by_extremes.1).min(sum - left_out.0).min(by_mean.1 + stray);
-        let est = match gain == Share::UNKNOWN || loss == Share::UNKNOWN {
+        let est = match [gain, loss].iter().any(|share| share.lo == 0.0 && share.hi == 1.0) {
             true => count.est * sum / all,
             false => positive * gain.est - negative * loss.est,
         };

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, ops::RangeInclusive};
 
-use pcube_model::{Batch, DataType, Layout, Result};
+use pcube_model::{Batch, DataType, Layout, Result, Values};
 
 use crate::{
     Blocks, Router, Segment, View, read::Reader, segment::format::CodingHeader, zorder::mix,
@@ -97,6 +97,9 @@ impl<'a> Packer<'a> {
                 (bytes * 5 / 4).div_ceil(self.max_bytes).next_power_of_two(),
             );
         }
+        if self.keep.is_none() {
+            self.reserve(views.iter().map(View::rows).sum::<u64>() as usize);
+        }
         views
             .iter()
             .flat_map(|view| view.batches(layout, None))
@@ -133,6 +136,18 @@ impl<'a> Packer<'a> {
         Ok(())
     }
 
+    /// Growing by doubling would copy the rows, and touch twice the memory.
+    fn reserve(&mut self, rows: usize) {
+        for column in &mut self.batch.columns {
+            match &mut column.values {
+                Values::Int(ints) => ints.reserve(rows),
+                Values::Wide(ints) => ints.reserve(rows),
+                Values::Float(floats) => floats.reserve(rows),
+                Values::Text { codes, .. } => codes.reserve(rows),
+            }
+        }
+    }
+
     fn add(&mut self, mut rows: Batch) -> Result<()> {
         if let Some((router, range)) = &self.keep {
             rows = routed(&rows, router, |key| range.contains(&key));
@@ -157,7 +172,7 @@ impl<'a> Packer<'a> {
 mod tests {
     use std::sync::Arc;
 
-    use pcube_model::{Value, Values};
+    use pcube_model::Value;
 
     use super::*;
 

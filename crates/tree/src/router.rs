@@ -118,7 +118,7 @@ impl Starts {
 
     /// Calls `visit` with each row, its rank, and a word to hash for it.
     #[inline]
-    fn visit(&self, column: &Column, mut visit: impl FnMut(usize, usize, u64)) {
+    fn visit(&self, column: &Column, visit: impl FnMut(usize, usize, u64)) {
         let (ordinals, texts) = match self {
             Self::Ordinals(starts) => (&starts[..], &[][..]),
             Self::Texts(starts) => (&[][..], &starts[..]),
@@ -129,24 +129,49 @@ impl Starts {
             let rank = texts.partition_point(|start| start.as_str() <= text);
             (rank, crc32fast::hash(text.as_bytes()).into())
         };
-        let mut each = |place: &dyn Fn(usize) -> (usize, u64)| {
-            for row in 0..column.len() {
-                let (rank, word) =
-                    if column.is_null(row) { (self.len() + 1, 0) } else { place(row) };
-                visit(row, rank, word);
-            }
-        };
+        let rows = Rows { column, null: (self.len() + 1, 0) };
         match &column.values {
-            Values::Int(ints) => each(&|row| of_ordinal(ints[row].into())),
-            Values::Wide(ints) => each(&|row| of_ordinal(ints[row])),
-            Values::Float(floats) => each(&|row| of_ordinal(float_ordinal(floats[row]).into())),
+            // Comparing 64 bits takes no branch, which makes this several times quicker.
+            Values::Int(ints) if ints.len() > ordinals.len() => {
+                let below = ordinals.partition_point(|&start| start < i128::from(i64::MIN));
+                let narrow: Vec<i64> =
+                    ordinals.iter().filter_map(|&start| start.try_into().ok()).collect();
+                let rank = |int: i64| below + narrow.partition_point(|&start| start <= int);
+                rows.each(ints, |int| (rank(int), int as u64), visit);
+            }
+            Values::Int(ints) => rows.each(ints, |int| of_ordinal(int.into()), visit),
+            Values::Wide(ints) => rows.each(ints, of_ordinal, visit),
+            Values::Float(floats) => {
+                rows.each(floats, |float| of_ordinal(float_ordinal(float).into()), visit)
+            }
             Values::Text { codes, dictionary } if dictionary.len() < codes.len() => {
                 let entries: Vec<_> = dictionary.iter().map(of_text).collect();
-                each(&|row| entries[codes[row] as usize]);
+                rows.each(codes, |code| entries[code as usize], visit);
             }
             Values::Text { codes, dictionary } => {
-                each(&|row| of_text(dictionary.get(codes[row] as usize)))
+                rows.each(codes, |code| of_text(dictionary.get(code as usize)), visit);
             }
+        }
+    }
+}
+
+struct Rows<'a> {
+    column: &'a Column,
+    /// The rank and word of NULL.
+    null: (usize, u64),
+}
+
+impl Rows<'_> {
+    #[inline]
+    fn each<T: Copy>(
+        &self,
+        slots: &[T],
+        place: impl Fn(T) -> (usize, u64),
+        mut visit: impl FnMut(usize, usize, u64),
+    ) {
+        for (row, &slot) in slots.iter().enumerate() {
+            let (rank, word) = if self.column.is_null(row) { self.null } else { place(slot) };
+            visit(row, rank, word);
         }
     }
 }

@@ -65,9 +65,13 @@ impl<'a> ColumnWriter<'a> {
         self.written = Some(BTreeMap::new());
     }
 
+    /// The codes of a leaf's rows.
+    pub fn codes(&self, leaf: &Column) -> Vec<u64> {
+        self.encoder.codes(&leaf.values)
+    }
+
     /// Packs the next leaf.
-    pub fn add_leaf(&mut self, leaf: &Column) -> ColumnStats {
-        let mut codes = self.encoder.codes(&leaf.values);
+    pub fn add_leaf(&mut self, leaf: &Column, mut codes: Vec<u64>) -> ColumnStats {
         let mut extent =
             Extent { first_plane: self.planes.len() as u32, ..Extent::of(present(&codes, leaf)) };
         let mut least = Value::Null;

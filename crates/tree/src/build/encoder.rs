@@ -1,5 +1,7 @@
 //! Chooses a column's coding, and turns its values into codes.
 
+use std::ops::RangeBounds;
+
 use pcube_model::{Column, Values, float_ordinal};
 
 use crate::segment::{
@@ -73,15 +75,21 @@ impl<'a> Encoder<'a> {
 
     /// The codes of rows of the column that it was made for. A NULL's code is anything.
     pub fn codes(&self, values: &Values) -> Vec<u64> {
+        self.codes_in(values, ..)
+    }
+
+    /// The same for a run of those rows.
+    pub fn codes_in(&self, values: &Values, rows: impl RangeBounds<usize>) -> Vec<u64> {
+        let rows = (rows.start_bound().cloned(), rows.end_bound().cloned());
         match (self, values) {
             (Self::Text { code_of_entry, .. }, Values::Text { codes, .. }) => {
                 let code = |&entry: &u32| code_of_entry.get(entry as usize).copied().unwrap_or(0);
-                codes.iter().map(code).map(u64::from).collect()
+                codes[rows].iter().map(code).map(u64::from).collect()
             }
-            (_, Values::Int(ints)) => self.of_ordinals(ints.iter().map(|&int| int.into())),
-            (_, Values::Wide(ints)) => self.of_ordinals(ints.iter().copied()),
+            (_, Values::Int(ints)) => self.of_ordinals(ints[rows].iter().map(|&int| int.into())),
+            (_, Values::Wide(ints)) => self.of_ordinals(ints[rows].iter().copied()),
             (_, Values::Float(floats)) => {
-                self.of_ordinals(floats.iter().map(|&float| float_ordinal(float).into()))
+                self.of_ordinals(floats[rows].iter().map(|&float| float_ordinal(float).into()))
             }
             (_, Values::Text { .. }) => unreachable!("text is coded by its dictionary"),
         }

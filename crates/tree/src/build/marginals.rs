@@ -102,13 +102,13 @@ fn add(sums: &mut Lanes, more: &Lanes) {
 }
 
 impl Marginal {
-    /// The marginal of the leaf that holds these rows.
-    pub fn of_leaf(dimension: &Ranked, rows: &[u32], weighed: &[Vec<Lanes>]) -> Self {
+    /// The marginal of the leaf whose rows have these ranks.
+    pub fn of_leaf(dimension: &Ranked, ranks: &[u16], weighed: &[Vec<Lanes>]) -> Self {
         let null = dimension.ranks.len() as u16;
-        let ranks: Vec<u16> = rows.iter().map(|&row| dimension.of_row[row as usize]).collect();
-        let first = ranks.iter().copied().min().unwrap_or(null);
+
+        let first = ranks.iter().copied().fold(null, u16::min);
         let last =
-            ranks.iter().map(|&rank| if rank == null { first } else { rank }).max().unwrap_or(null);
+            ranks.iter().map(|&rank| if rank == null { first } else { rank }).fold(first, u16::max);
         let shift = bucket_shift(first.into(), last.into());
         let bucket = |&rank: &u16| match rank == null {
             true => BUCKETS as u8,

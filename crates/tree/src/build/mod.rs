@@ -122,16 +122,16 @@ impl<'a> Builder<'a> {
         let rows = &self.shape.order[self.shape.stretches[id].clone()];
         let leaf: Vec<Column> = self.batch.take(rows).columns;
         let weighed = weigh(&self.weights, &leaf);
-        let marginal = |dimension| Marginal::of_leaf(dimension, rows, &weighed);
-        NodeStats {
-            marginals: self.dimensions.iter().map(marginal).collect(),
-            columns: self
-                .columns
-                .iter_mut()
-                .zip(&leaf)
-                .map(|(writer, leaf)| writer.add_leaf(leaf))
-                .collect(),
-        }
+        let codes: Vec<_> =
+            self.columns.iter().zip(&leaf).map(|(writer, leaf)| writer.codes(leaf)).collect();
+        let marginal = |dimension: &Ranked| {
+            let ranks = dimension.ranks_of(&codes[dimension.column], &leaf[dimension.column]);
+            Marginal::of_leaf(dimension, &ranks, &weighed)
+        };
+        let marginals = self.dimensions.iter().map(marginal).collect();
+        let columns = self.columns.iter_mut().zip(&leaf).zip(codes);
+        let columns = columns.map(|((writer, leaf), codes)| writer.add_leaf(leaf, codes)).collect();
+        NodeStats { columns, marginals }
     }
 
     fn finish(self, layout: &Layout, leaf_rows: u32) -> Result<Vec<u8>> {

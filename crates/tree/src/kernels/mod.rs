@@ -41,6 +41,20 @@ pub(crate) fn width_of(greatest: u64) -> usize {
     (u64::BITS - greatest.leading_zeros()) as usize
 }
 
+/// Asks for the cache lines of `items`, so that waits for several places overlap.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub(crate) fn prefetch<T>(items: &[T]) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..size_of_val(items)).step_by(64).chain(size_of_val(items).checked_sub(1)) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 has the instruction, and it neither reads nor faults.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().cast::<i8>().wrapping_add(offset)) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = items;
+}
+
 #[inline(always)]
 fn zip(a: Plane, b: Plane, op: impl Fn(u64, u64) -> u64) -> Plane {
     [op(a[0], b[0]), op(a[1], b[1]), op(a[2], b[2]), op(a[3], b[3])]

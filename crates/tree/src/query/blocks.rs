@@ -24,8 +24,7 @@ impl Walk<'_> {
         let reader = place.reader as usize;
         let view = self.cursor.readers[reader].view();
         let open = self.cursor.questions[reader].glance(view, block, &mut self.tally.groups);
-        let pending =
-            |open: pcube_bounds::Open| Pending { place, width: open.width().min(f32::MAX), open };
+        let pending = |open| Pending::new(place, open);
         self.tally.frontier.extend(open.filter(|open| open.rows.hi > 0).map(pending));
     }
 

@@ -172,8 +172,8 @@ impl Shared {
             tally.lost.iter().for_each(|open| opens.add(open));
             report.steps += tally.steps;
             report.stats += tally.stats;
-            for Pending { width, open, .. } in &tally.frontier {
-                opens.add(open);
+            for Pending { width, bounds, .. } in &tally.frontier {
+                bounds.iter().for_each(|open| opens.add(open));
                 report.widest = Some(report.widest.map_or(*width, |widest| widest.max(*width)));
             }
         }

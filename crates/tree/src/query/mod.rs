@@ -6,6 +6,7 @@
 
 mod bands;
 mod blocks;
+mod by_group;
 mod cursor;
 mod grouping;
 mod listing;

@@ -3,7 +3,9 @@
 use pcube_bounds::{Groups, Open, Opens, Stats};
 use pcube_model::{Result, Scan};
 
-use super::{cursor::Shared, listing::Listed, scan::scan_leaf};
+use smallvec::{SmallVec, smallvec};
+
+use super::{by_group::bound_groups, cursor::Shared, listing::Listed, scan::scan_leaf};
 use crate::read::NodeRef;
 
 /// A task covers at most this many leaves' worth of rows, which keeps threads evenly busy and
@@ -21,7 +23,15 @@ pub(super) struct Place {
 pub(super) struct Pending {
     pub place: Place,
     pub width: f32,
-    pub open: Open,
+    /// One for all of its rows, or one for each of its groups.
+    pub bounds: SmallVec<[Open; 1]>,
+}
+
+impl Pending {
+    /// A node with one bound for all of its rows.
+    pub fn new(place: Place, open: Open) -> Self {
+        Self { place, width: open.width().min(f32::MAX), bounds: smallvec![open] }
+    }
 }
 
 /// What one thread has found for one cursor.
@@ -91,20 +101,26 @@ impl<'a> Walk<'a> {
         {
             return Ok(());
         }
-        let mut width = f32::INFINITY;
-        if self.line > 0.0 {
-            let open = plan.bound(&node);
-            width = open.width().min(f32::MAX);
-            if width < self.line {
-                self.tally.frontier.extend((open.rows.hi > 0).then_some(Pending {
-                    place,
-                    width,
-                    open,
-                }));
-                return Ok(());
-            }
+        if self.line == 0.0 {
+            return self.take_on(place, f32::INFINITY);
         }
-        self.take_on(place, width)
+        let open = plan.bound(&node);
+        if open.rows.hi == 0 {
+            return Ok(());
+        }
+        let mixed = open.is_mixed() && plan.scan.listing.is_none();
+        let mut pending = Pending::new(place, open);
+        // A leaf's groups are as quick to add up as to bound.
+        if pending.width >= self.line || (mixed && node.leaf().is_some() && self.line.is_finite()) {
+            return self.take_on(place, pending.width);
+        }
+        if mixed
+            && let Some(bounds) = bound_groups(&self.cursor.search, &node, &pending.bounds[0].keys)?
+        {
+            pending.bounds = bounds;
+        }
+        self.tally.frontier.push(pending);
+        Ok(())
     }
 
     /// Refines a node that is wide enough, now or as a task.
@@ -131,10 +147,12 @@ impl<'a> Walk<'a> {
         let node = self.node(place);
         self.tally.steps += 1;
         let Some(leaf) = node.leaf() else {
+            node.reader.prefetch(node.children(), self.line > 0.0);
             return node.children().try_for_each(|node| self.visit(Place { node, ..place }));
         };
         self.tally.stats.rows_read += u64::from(node.live_rows());
         let search = &self.cursor.search;
+        leaf.prefetch(&search.columns);
         let rows = leaf.select(&search.plan.filter)?;
         match &search.plan.scan.listing {
             _ if rows.is_empty() => Ok(()),

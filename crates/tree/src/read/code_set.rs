@@ -7,14 +7,17 @@ use pcube_model::{Column, Expr, Result, Strings, Values};
 use smallvec::SmallVec;
 
 use super::Reader;
-use crate::segment::{
-    Dimension,
-    coding::{Coding, Dictionary},
-    format::{BUCKETS, Extent, WHOLE, bucket_shift},
+use crate::{
+    kernels::prefetch,
+    segment::{
+        Dimension,
+        coding::{Coding, Dictionary},
+        format::{BUCKETS, Extent, WHOLE, bucket_shift},
+    },
 };
 
 /// The codes that pass. Each cut at or below a code turns passing into failing or back.
-pub(super) struct CodeSet {
+pub(crate) struct CodeSet {
     pub column: usize,
     pub starts_inside: bool,
     pub cuts: SmallVec<[u64; 2]>,
@@ -41,16 +44,28 @@ impl CodeSet {
             }),
             Test::Holds(expr) => Self::from_dictionary(expr, reader),
         };
-        let Some(mut set) = set else { return Ok(None) };
-        set.ranked = reader.view().segment().dimension(set.column)?.map(|dimension| {
-            let place = |&cut: &u64| RankCut {
-                below: dimension.ranks.partition_point(|rank| rank.hi < cut),
-                touched: dimension.ranks.partition_point(|rank| rank.lo < cut),
+        let Some(set) = set else { return Ok(None) };
+        let dimension = reader.view().segment().dimension(set.column)?;
+        Ok(Some(set.ranked(dimension)))
+    }
+
+    /// The codes in `band` of a dimension, or else just its NULLs.
+    pub fn of_band(column: usize, band: Option<(u64, u64)>, dimension: &Arc<Dimension>) -> Self {
+        let cuts = band.into_iter().flat_map(|(first, last)| [first, last.saturating_add(1)]);
+        Self::new(column, false, cuts, band.is_none()).ranked(Some(dimension.clone()))
+    }
+
+    fn ranked(mut self, dimension: Option<Arc<Dimension>>) -> Self {
+        self.ranked = dimension.map(|dimension| {
+            let place = |&cut: &u64| {
+                let below = dimension.ranks.partition_point(|rank| rank.hi < cut);
+                let inside = dimension.ranks.get(below).is_some_and(|rank| rank.lo < cut);
+                RankCut { below, touched: below + usize::from(inside) }
             };
-            let cuts = set.cuts.iter().map(place).collect();
+            let cuts = self.cuts.iter().map(place).collect();
             (dimension, cuts)
         });
-        Ok(Some(set))
+        self
     }
 
     fn new(
@@ -112,6 +127,16 @@ impl CodeSet {
             values & (inside | cut) | nulls & self.null,
             values & (!inside | cut) | nulls & !self.null,
         )
+    }
+
+    /// Asks for a node's first lanes, which hold the rows and the likeliest measure.
+    #[inline]
+    pub fn prefetch(&self, slot: u32) {
+        if let Some((dimension, _)) = &self.ranked {
+            let record =
+                dimension.marginals.get(slot as usize * dimension.stride..).unwrap_or_default();
+            prefetch(&record[..record.len().min(2 + 2 * dimension.buckets)]);
+        }
     }
 
     /// The share of the weight in this lane that passes, in the node with marginals at `slot`.

@@ -67,6 +67,26 @@ impl<'a> Leaf<'a> {
         Ok(Some(Packed { stored, extent, offsets: Sliced { planes, width }, with_value }))
     }
 
+    /// Asks for the start of the planes that the tests and reading `columns` will
+    /// take. The processor fetches the rest by itself once it sees them read in order.
+    pub fn prefetch(&self, columns: &[usize]) {
+        const PLANES: usize = 16;
+        let tested = self.node.reader.tests.iter().filter_map(|test| match test {
+            BoundTest::Codes(set)
+                if set.judge(&self.node.extent(set.column), self.node.live_rows())
+                    == Verdict::Some =>
+            {
+                Some(set.column)
+            }
+            _ => None,
+        });
+        for column in tested.chain(columns.iter().copied()) {
+            if let Ok(Some(Packed { offsets, .. })) = self.packed(column) {
+                kernels::prefetch(&offsets.planes[..offsets.planes.len().min(PLANES)]);
+            }
+        }
+    }
+
     /// The rows that are not deleted.
     pub fn live(&self) -> Mask {
         let patched = self.node.patch.and_then(|patch| patch.live.as_deref());
@@ -145,6 +165,15 @@ impl<'a> Leaf<'a> {
         let Some(Packed { stored, extent, offsets, with_value }) = self.packed(column)? else {
             return Ok(Column::all_null(data_type, rows.count()));
         };
+        if stored.data_type != data_type {
+            return Err(self
+                .node
+                .reader
+                .view()
+                .segment()
+                .file
+                .corrupt("a column has another type than in its table"));
+        }
         Ok(Column {
             values: stored.coding.values(kernels::unpack(offsets, rows), extent.lo, extent.hi),
             nulls: with_value.map(|with_value| rows.missing_from(with_value)),

@@ -7,7 +7,7 @@ use pcube_bounds::{
 };
 use pcube_model::{AggregateFunction, Value};
 
-use super::{BoundTest, Leaf, Reader};
+use super::{BoundTest, CodeSet, Leaf, Reader};
 use crate::{
     segment::{
         StoredColumn,
@@ -88,12 +88,28 @@ impl<'a> NodeRef<'a> {
         Some(measure(self)? / measure(&then)?)
     }
 
-    fn marginal_share(&self, test: usize, weight: Weight) -> Option<Share> {
-        let BoundTest::Codes(set) = &self.reader.tests[test] else { return None };
-        let lane =
-            self.reader.view.segment().header.weights.iter().position(|&kept| kept == weight)?;
-        let share = set.share(self.stored.marginals, lane)?;
-        Some(if self.patch.is_some() { share.after_deleting(self.kept(weight)?) } else { share })
+    /// How much of the weight has its code in the set.
+    #[inline]
+    pub fn share_in(&self, set: &CodeSet, weight: Weight) -> Share {
+        let known = || {
+            let weights = &self.reader.view.segment().header.weights;
+            let share =
+                set.share(self.stored.marginals, weights.iter().position(|&kept| kept == weight)?)?;
+            Some(if self.patch.is_some() {
+                share.after_deleting(self.kept(weight)?)
+            } else {
+                share
+            })
+        };
+        known().unwrap_or(Share::UNKNOWN)
+    }
+
+    /// The verdict of a test on the rows whose `column` lies in `extent`, if it tests that column.
+    pub fn judge_within(&self, test: usize, column: usize, extent: &Extent) -> Option<Verdict> {
+        match &self.reader.tests[test] {
+            BoundTest::Codes(set) if set.column == column => Some(set.judge(extent, 1)),
+            _ => None,
+        }
     }
 
     fn figures(&self, column: usize, stored: &StoredColumn) -> Option<Figures> {
@@ -142,7 +158,10 @@ impl Region for NodeRef<'_> {
 
     #[inline]
     fn share(&self, test: usize, weight: Weight) -> Share {
-        self.marginal_share(test, weight).unwrap_or(Share::UNKNOWN)
+        match &self.reader.tests[test] {
+            BoundTest::Codes(set) => self.share_in(set, weight),
+            BoundTest::General(_) => Share::UNKNOWN,
+        }
     }
 
     fn outline(&self, column: usize) -> Option<Outline> {

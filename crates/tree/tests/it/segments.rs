@@ -169,3 +169,26 @@ fn cuts_spread_rows_evenly_even_from_a_sample_of_one_row() {
         assert!(sizes.iter().all(|size| (1300..2700).contains(size)), "{sizes:?}");
     }
 }
+
+#[test]
+fn the_root_alone_lists_and_bounds_every_group_of_a_dimension() {
+    let (layout, rows) = grid(30);
+    let mut query = count_where(below(1, 20));
+    query.scan.keys.push(Expr::column(0, DataType::BigInt));
+    query.outputs[0].expr = Expr::column(1, DataType::BigInt);
+    let search = Search::new(Arc::new(query.scan.clone()));
+    let report = Cursor::open(&search, vec![view_of(&layout, &rows)]).unwrap().report().unwrap();
+    let answer =
+        Progress::new(Arc::new(query), Limits::default(), false, vec![report]).answer().unwrap();
+    let [lo, est, hi] = [0, 20, 30].map(|count| Some(Value::from(count)));
+    assert_eq!(answer.rows, vec![[Cell::Bounded { lo, est, hi, null: false }]; 30]);
+    assert!(!answer.more_rows);
+}
+
+#[test]
+fn a_column_of_another_type_than_the_table_has_is_not_misread() {
+    let (mut layout, rows) = grid(3);
+    let view = view_of(&layout, &rows);
+    layout.types[2] = DataType::Text;
+    assert_eq!(view.batches(&layout, None).next().unwrap().unwrap_err().code, ErrorCode::Corrupt);
+}
