@@ -93,6 +93,24 @@ impl Groups {
         group
     }
 
+    /// The same for many keys of `width` values each, end to end. Each pass reads memory at places
+    /// that the pass before has given, so that with many groups the waits for it overlap.
+    pub fn find_all(&mut self, keys: &[Value], width: usize) -> Vec<u32> {
+        let hashes: Vec<u64> = keys.chunks(width).map(|key| self.hasher.hash_one(key)).collect();
+        let guess = |&hash: &u64| self.positions.find(hash, |_| true).copied();
+        let guesses: Vec<Option<u32>> = hashes.iter().map(guess).collect();
+        let key_of = |group: u32| &self.list.keys[group as usize * width..][..width];
+        let touched = guesses.iter().flatten().filter(|&&group| key_of(group)[width - 1].is_null());
+        std::hint::black_box(touched.count());
+        let confirm =
+            |(key, guess): (&[Value], Option<u32>)| guess.filter(|&group| key_of(group) == key);
+        let known: Vec<Option<u32>> = keys.chunks(width).zip(guesses).map(confirm).collect();
+        keys.chunks(width)
+            .zip(known)
+            .map(|(key, known)| known.unwrap_or_else(|| self.find(key)))
+            .collect()
+    }
+
     /// The state of one aggregate in the group at this position.
     #[inline]
     pub fn partial(&mut self, group: u32, aggregate: usize) -> &mut Partial {

@@ -133,6 +133,7 @@ impl Column {
     }
 
     /// The row's value.
+    #[inline]
     pub fn value(&self, row: usize) -> Value {
         if self.is_null(row) {
             return Value::Null;

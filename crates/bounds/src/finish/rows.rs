@@ -46,9 +46,15 @@ pub(crate) fn assemble(
         check_size(rows.len(), 0)?;
     }
     let directions = directions(query);
-    rows.sort_unstable_by(|a, b| a.by_estimate(b, query, &directions));
+    let by_estimate = |a: &Row, b: &Row| a.by_estimate(b, query, &directions);
+    let (settled, needed) =
+        (reports.iter().all(|report| report.open.is_empty()), window(query).end);
+    if settled && needed < rows.len() {
+        rows.select_nth_unstable_by(needed, by_estimate);
+        rows.truncate(needed);
+    }
+    rows.sort_unstable_by(by_estimate);
 
-    let settled = reports.iter().all(|report| report.open.is_empty());
     let (listed, more_rows) = choose(query, &rows, &unfound, &directions, settled);
     let mut answer = Answer { more_rows, ..Answer::default() };
     for (position, &(row, certain)) in listed.iter().enumerate() {

@@ -128,22 +128,23 @@ fn find_groups(keys: &[Column], groups: &mut Groups) -> Vec<u32> {
     const RECENT: usize = 1024;
     let words: Vec<Vec<u64>> = keys.iter().flat_map(words_of).collect();
     let rows = keys.first().map_or(0, Column::len);
-    let (mut found, mut recent, mut key) =
-        (Vec::with_capacity(rows), [u32::MAX; RECENT], Vec::new());
+    // For each row, the position of its key among those that are looked up.
+    let (mut lookups, mut recent) = (Vec::with_capacity(rows), [u32::MAX; RECENT]);
+    let mut looked_up = Vec::new();
     for row in 0..rows {
         let hash = words.iter().fold(0, |hash, words| mix(hash ^ words[row]));
         let slot = &mut recent[(hash >> 32) as usize % RECENT];
         let earlier = *slot as usize;
-        found.push(if earlier < row && words.iter().all(|words| words[earlier] == words[row]) {
-            found[earlier]
+        lookups.push(if earlier < row && words.iter().all(|words| words[earlier] == words[row]) {
+            lookups[earlier]
         } else {
             *slot = row as u32;
-            key.clear();
-            key.extend(keys.iter().map(|column| column.value(row)));
-            groups.find(&key)
+            looked_up.extend(keys.iter().map(|column| column.value(row)));
+            looked_up.len() / keys.len() - 1
         });
     }
-    found
+    let found = groups.find_all(&looked_up, keys.len());
+    lookups.into_iter().map(|lookup: usize| found[lookup]).collect()
 }
 
 /// Runs of words such that two rows with the same words have the same value.
