@@ -9,6 +9,10 @@ const MIN_CELLS_READ: f64 = 2000.0;
 /// About what share of the rows a query still reads when a cuboid leaves it a boundary.
 const BOUNDARY_SHARE: f64 = 0.15;
 
+/// Sizes are estimates, and differ from shard to shard. Filling the budget to the brim would leave
+/// many segments with no room for the last cuboid.
+const PLANNED_SHARE: f64 = 0.93;
+
 /// Picks cuboids for a table.
 #[derive(Clone, Copy, Debug)]
 pub struct Chooser<'a> {
@@ -35,7 +39,7 @@ impl Chooser<'_> {
         // A place among the few cuboids has a price too, or tiny ones would take them all.
         let place = budget / limit as f64 / 2.0;
         let (mut best, mut left, mut chosen) =
-            (vec![self.rows; self.demands.len()], budget, Vec::new());
+            (vec![self.rows; self.demands.len()], PLANNED_SHARE * budget, Vec::new());
         while chosen.len() < limit {
             let worth = |at: usize| self.saving(&best, &costs[at]) / (candidates[at].bytes + place);
             let fitting = (0..candidates.len()).filter(|&at| candidates[at].bytes <= left);
@@ -114,8 +118,8 @@ mod tests {
 
     #[test]
     fn a_small_budget_goes_to_what_is_asked_for() {
-        assert_eq!(choices(2.1e5, [1.0; 7]), ["s", "c"]);
-        assert_eq!(choices(2.1e5, [1.0, 1.0, 1.0, 1.0, 50.0, 1.0, 1.0]), ["p", "s"]);
+        assert_eq!(choices(2.3e5, [1.0; 7]), ["s", "c"]);
+        assert_eq!(choices(2.3e5, [1.0, 1.0, 1.0, 1.0, 50.0, 1.0, 1.0]), ["p", "s"]);
         assert_eq!(choices(9e3, [1.0; 7]), [""; 0]);
     }
 }

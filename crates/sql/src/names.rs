@@ -155,7 +155,7 @@ pub(crate) fn nearest<'c>(
     let distance = |candidate: &'c str| {
         let other = letters(candidate);
         let edits = strsim::osa_distance(&name, &other);
-        let is_slip = edits <= name.chars().count().div_ceil(3).min(name.len().saturating_sub(1));
+        let is_slip = edits <= (name.chars().count() / 3).max(1).min(name.len().saturating_sub(1));
         let is_part =
             name.len().min(other.len()) >= 4 && (other.contains(&name) || name.contains(&other));
         (is_slip || is_part).then_some((edits, candidate))

@@ -182,6 +182,7 @@ fn checked(function: F, argument: Expr, name: &str) -> Result<Expr> {
                 _ if argument == Expr::null() => return argument.cast(DataType::Integer),
                 (F::PercentileCont(_), _) => "percentile_disc takes any type",
                 (F::Sum, DataType::Boolean) => "count_if counts where a condition is true",
+                (_, DataType::Date | DataType::Timestamp) => "EXTRACT(epoch FROM ...) is one",
                 _ => "cast it to a number",
             };
             Err(mismatch(format!("{name} needs a number, not {}; {cure}", argument.data_type)))

@@ -99,6 +99,11 @@ impl<'w> Call<'w> {
 fn function_name(name: &ast::ObjectName) -> Result<String> {
     match &name.0[..] {
         [ast::ObjectNamePart::Identifier(name)] => Ok(name.value.to_ascii_lowercase()),
+        [ast::ObjectNamePart::Identifier(schema), ast::ObjectNamePart::Identifier(name)]
+            if names::matches(schema, "pg_catalog") =>
+        {
+            Ok(name.value.to_ascii_lowercase())
+        }
         _ => Err(unsupported(format!("the function {name}"))),
     }
 }

@@ -179,6 +179,14 @@ impl GroupRow<'_> {
         if let Some(key) = self.keys.iter().position(|key| *key == expr) {
             return Ok(Expr::column(key, expr.data_type));
         }
+        // NOT has been moved inside the comparison that it was written before.
+        if expr.data_type == DataType::Boolean
+            && self.keys.iter().any(|key| key.data_type == DataType::Boolean)
+            && let opposite = expr.clone().logical_not()?
+            && let Some(key) = self.keys.iter().position(|key| *key == opposite)
+        {
+            return Expr::column(key, DataType::Boolean).logical_not();
+        }
         let Some(column) = expr.as_column() else {
             // A constant inside an expression is not the key that happens to equal it.
             return expr.map_operands(|operand| match operand.as_literal() {

@@ -21,6 +21,7 @@ const FOREIGN_CLAUSES: &[(&str, &str)] = &[
     ("EXCEPT", "EXCEPT"),
     ("WINDOW", "a window function"),
     ("QUALIFY", "QUALIFY"),
+    ("ISNULL", "ISNULL, in place of IS NULL,"),
     ("FOR", "locking rows with FOR"),
     ("INTO", "SELECT INTO"),
     ("TABLESAMPLE", "TABLESAMPLE"),

@@ -26,6 +26,7 @@ const REFUSALS: &[(&str, ErrorCode, &str)] = &[
     ("SELECT sum(n) OVER () FROM t", Unsupported, "window function"),
     ("SELECT n FROM t TABLESAMPLE SYSTEM (1)", Unsupported, "TABLESAMPLE"),
     ("SELECT n FROM t FOR UPDATE", Unsupported, "locking"),
+    ("SELECT n ISNULL FROM t", Unsupported, "IS NULL"),
     ("SELECT n INTO u FROM t", Unsupported, "INTO"),
     ("SELECT n FROM t ORDER BY n FETCH FIRST 1 ROW WITH TIES", Unsupported, "WITH TIES"),
     ("SELECT sum(DISTINCT n) FROM t", Unsupported, "DISTINCT"),

@@ -238,7 +238,7 @@ fn refusal(chooser: Chooser, budget: f64, candidates: &[Candidate]) -> Error {
     let smallest = candidates.iter().min_by(|a, b| a.bytes.total_cmp(&b.bytes));
     let (cells, bytes) =
         smallest.map_or((0.0, 0.0), |smallest| (smallest.cells.counted, smallest.bytes));
-    let message = match bytes > budget {
+    let message = match 2.0 * cells <= chooser.rows {
         true => format!(
             "the cube does not fit its budget of {budget:.0} bytes: its smallest cuboid has about \
              {cells:.0} cells and takes about {bytes:.0} bytes; raise the budget, or name fewer measures"
