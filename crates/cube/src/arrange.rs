@@ -6,7 +6,7 @@
 
 use std::cmp::Reverse;
 
-use pcube_model::{Cuboid, Level};
+use pcube_model::{Cuboid, DataType, Level};
 
 use crate::{Candidate, Demand, lattice::covers};
 
@@ -19,7 +19,12 @@ struct GroupBy<'a> {
 }
 
 /// The chosen cuboids, each in its sort order. `sized` gives the cells of the demanded group-bys.
-pub fn arrange(chosen: &[Candidate], demands: &[Demand], sized: &[Candidate]) -> Vec<Cuboid> {
+pub fn arrange(
+    chosen: &[Candidate],
+    demands: &[Demand],
+    sized: &[Candidate],
+    types: &[DataType],
+) -> Vec<Cuboid> {
     let trees: Vec<&[Level]> = chosen.iter().map(|tree| &tree.levels[..]).collect();
     let group_by = |demand: &'_ Demand| {
         let size = sized.iter().find(|candidate| candidate.levels == demand.levels)?;
@@ -37,7 +42,11 @@ pub fn arrange(chosen: &[Candidate], demands: &[Demand], sized: &[Candidate]) ->
         let counted = select_sort_order(&tree.levels, &served, weights);
         // Cubetree stores a group-by as points that are zero in the other columns, and so sorts
         // last by the column that matters most. Prefixes need that column first.
-        Cuboid { levels: counted.into_iter().rev().map(|(level, _)| level).collect() }
+        let mut levels: Vec<Level> = counted.into_iter().rev().map(|(level, _)| level).collect();
+        // Times go before all else. They are the usual key with many groups, and a leaf costs as
+        // much again for each group that it holds.
+        levels.sort_by_key(|level| !types[level.column].is_temporal());
+        Cuboid { levels }
     };
     chosen.iter().zip(allocated).map(order).collect()
 }

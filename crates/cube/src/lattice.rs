@@ -108,7 +108,16 @@ impl Lattice {
         }
         let mut all = ranks.concat();
         let total: f64 = all.iter().map(|group_by| group_by.weight).sum();
-        all.iter_mut().for_each(|group_by| group_by.weight /= total);
+        let binned: Vec<Level> =
+            self.steps().concat().into_iter().filter(|level| level.grain != Grain::Exact).collect();
+        for Demand { levels, cut, weight } in &mut all {
+            *weight /= total;
+            // A column with so many values is mostly used for ranges, which its bins go far to serve.
+            let has_bins = |level: &&Level| {
+                level.grain == Grain::Exact && binned.iter().any(|bins| bins.column == level.column)
+            };
+            *cut = levels.iter().filter(has_bins).map(|level| level.column).collect();
+        }
         all
     }
 }

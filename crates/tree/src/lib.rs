@@ -21,7 +21,7 @@ mod view;
 mod zorder;
 
 pub use cuboid::{inventory, sources};
-pub use merge::{merge, sample};
+pub use merge::{fit_one_segment, merge, sample};
 pub use query::{Cursor, Search, refine};
 pub use router::Router;
 pub use segment::Segment;

@@ -31,6 +31,11 @@ pub fn merge(
     Packer::new(layout, keep, MAX_BATCH_BYTES, sink).merge(&whole)
 }
 
+/// Whether [`merge`] would make a single segment of these views' rows.
+pub fn fit_one_segment(layout: &Layout, views: &[View]) -> bool {
+    views.iter().map(|view| unpacked_bytes(layout, view)).sum::<usize>() <= MAX_BATCH_BYTES
+}
+
 /// About `rows` rows, spread evenly over the views.
 pub fn sample(layout: &Layout, views: &[View], rows: usize) -> Result<Batch> {
     let total: u64 = views.iter().filter(|view| !view.is_summarized()).map(View::rows).sum();

@@ -33,12 +33,17 @@ impl Worker {
     }
 }
 
-/// Counts the shard as a whole, since merge-pack makes about one segment of it.
+/// Each segment has cuboids of its own, so the rows are counted as merge-pack would part them.
 fn count(layout: &Layout, group_bys: &[Vec<Level>], views: &[View]) -> Result<Vec<Estimate>> {
-    let mut counter = Counter::new(&layout.types, group_bys);
-    let detailed = views.iter().filter(|view| !view.is_summarized());
-    for batch in detailed.flat_map(|view| view.batches(layout, None)) {
-        counter.add(&batch?);
+    let detailed: Vec<View> = views.iter().filter(|view| !view.is_summarized()).cloned().collect();
+    let together = if pcube_tree::fit_one_segment(layout, &detailed) { usize::MAX } else { 1 };
+    let mut total = vec![Estimate::default(); group_bys.len()];
+    for segment in detailed.chunks(together) {
+        let mut counter = Counter::new(&layout.types, group_bys);
+        for batch in segment.iter().flat_map(|view| view.batches(layout, None)) {
+            counter.add(&batch?);
+        }
+        total.iter_mut().zip(counter.finish()).for_each(|(total, more)| *total += more);
     }
-    Ok(counter.finish())
+    Ok(total)
 }

@@ -201,7 +201,7 @@ impl<'a> Brief<'a> {
             columns: self.create.columns.clone(),
             measures: self.measures.iter().map(|measure| measure.column).collect(),
             budget: self.share,
-            cuboids: arrange(&chosen, chooser.demands, sized),
+            cuboids: arrange(&chosen, chooser.demands, sized, &self.table.layout().types),
             max_error: self.create.max_error,
         };
         Ok(Design { cube, chosen, budget_bytes, is_guessed: false })
