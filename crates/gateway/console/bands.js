@@ -6,7 +6,11 @@ import { svg } from "./dom.js";
 /** @import { Interval } from "./cells.js" */
 /** @typedef {[least: number, greatest: number]} Domain */
 
+/** The share of the domain that a band must take up, or the line at its estimate would hide it. */
+const LINE_ROOM = 0.02;
+
 export class Bands {
+  #backdrop = svg("path", { class: "backdrop" });
   #band = svg("path", { class: "band" });
   #certain = svg("path", { class: "certain" });
   #estimate = svg("path", { class: "estimate" });
@@ -28,7 +32,15 @@ export class Bands {
     this.element = svg(
       "svg",
       { class: "bands", viewBox: "0 0 1 1", preserveAspectRatio: "none", "aria-hidden": "true" },
-      svg("g", { transform }, this.#band, this.#certain, this.#estimate, this.#veil),
+      svg(
+        "g",
+        { transform },
+        this.#backdrop,
+        this.#band,
+        this.#certain,
+        this.#estimate,
+        this.#veil,
+      ),
     );
   }
 
@@ -36,18 +48,21 @@ export class Bands {
    * Every bar is always in every path, so that the browser can ease from one frame to the next.
    * @param {(Interval | null)[]} intervals
    * @param {Domain} domain
+   * @param {number[]} backdrop lengths to show in grey, behind the bars
    */
-  draw(intervals, [least, greatest]) {
+  draw(intervals, [least, greatest], backdrop = []) {
     const y = (/** @type {number} */ value) => clamp((value - least) / (greatest - least), 0, 1);
-    let [band, certain, estimate] = ["", "", ""];
+    let [behind, band, certain, estimate] = ["", "", "", ""];
     for (const [bar, interval] of intervals.entries()) {
       const { lo, est, hi } = interval ?? { lo: 0, est: 0, hi: 0 };
       const [left, right] = [bar + this.#gap, bar + 1 - this.#gap];
-      const hasLine = lo < hi && est >= least && est <= greatest;
+      const hasLine = y(hi) - y(lo) > LINE_ROOM && est >= least && est <= greatest;
+      behind += box(left, right, y(0), y(backdrop[bar] ?? 0));
       band += box(left, right, y(lo), y(hi));
       certain += box(left, right, y(0), y(clamp(0, lo, hi)));
       estimate += `M${hasLine ? left : right} ${y(est || 0)}H${right}`;
     }
+    this.#backdrop.setAttribute("d", behind);
     this.#band.setAttribute("d", band);
     this.#certain.setAttribute("d", certain);
     this.#estimate.setAttribute("d", estimate);
@@ -65,21 +80,27 @@ export class Bands {
 }
 
 /**
- * A domain that holds zero and every estimate, with room for the bands and round ends.
+ * A domain with round ends that holds zero and every estimate, and the bands unless they are vast.
  * @param {(Interval | null)[]} intervals
  * @returns {Domain}
  */
 export function domainOf(intervals) {
-  const estimates = intervals.map((each) => each?.est ?? 0).filter(Number.isFinite);
-  const [least, greatest] = [Math.min(0, ...estimates), Math.max(0, ...estimates)];
-  return least === greatest ? [0, 1] : [0 - roundUp(-least * 1.1), roundUp(greatest * 1.1)];
+  const reach = (/** @type {1 | -1} */ sign, /** @type {"lo" | "hi"} */ end) => {
+    const all = (/** @type {keyof Interval} */ side) =>
+      intervals.map((each) => sign * (each?.[side] ?? 0));
+    const estimate = Math.max(0, ...all("est").filter(Number.isFinite));
+    return roundUp(Math.min(Math.max(0, ...all(end)), 1.3 * estimate));
+  };
+  const [below, above] = [reach(-1, "lo"), reach(1, "hi")];
+  return below + above === 0 ? [0, 1] : [0 - below, above];
 }
 
 /** @param {number} value */
 function roundUp(value) {
   if (!(value > 0)) return 0;
   const power = 10 ** Math.floor(Math.log10(value));
-  return power * ([1, 1.2, 1.6, 2, 2.4, 3, 4, 5, 6, 8].find((step) => step * power >= value) ?? 10);
+  return power *
+    ([1, 1.2, 1.4, 1.6, 2, 2.4, 3, 4, 5, 6, 7, 8].find((step) => step * power >= value) ?? 10);
 }
 
 /** @type {(value: number, least: number, greatest: number) => number} */

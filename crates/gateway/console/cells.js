@@ -93,8 +93,8 @@ export function counted(count, noun) {
 export function whyOpen(frame) {
   const shards = frame.unavailable_shards;
   if (!frame.exact && shards.length > 0) {
-    const which = shards.length === 1 ? `shard ${shards[0]}` : counted(shards.length, "shard");
-    return `No replica of ${which} answers. The bounds stay open to allow for the rows there.`;
+    const which = shards.length === 1 ? `Shard ${shards[0]} is` : `${shards.length} shards are`;
+    return `${which} out of reach. The bounds stay open to allow for the rows there.`;
   }
   if (frame.stopped !== "summarized") return null;
   return "Some of this detail was summarized away. The bounds stay open to allow for it.";

@@ -51,7 +51,10 @@ function placement(shards, workers) {
   const numbers = ["Rows", "Size", "Segments"].map((text) => html("th", { class: "number" }, text));
   const nodes = workers.map((node) => html("th", {}, `Node ${node.id}`));
   const lines = shards.map((shard) => {
-    const facts = [grouped(shard.rows), size(Number(shard.bytes)), shard.segments];
+    const stored = health(shard) === "bad"
+      ? ["?", "?"]
+      : [size(Number(shard.bytes)), shard.segments];
+    const facts = [grouped(shard.rows), ...stored];
     return html(
       "tr",
       {},

@@ -3,6 +3,7 @@
 import { call } from "../api.js";
 import { counted } from "../cells.js";
 import { html, problem, show } from "../dom.js";
+import { RegionList } from "./regions.js";
 import { RunningList } from "./running.js";
 import { shardsCard } from "./shards.js";
 import { health } from "./status.js";
@@ -16,8 +17,16 @@ export class ClusterView {
   #drawn = "";
   #trouble = html("div");
   #content = html("div", { class: "stack" });
+  #regions = new RegionList();
   #running = new RunningList();
-  element = html("div", { class: "cluster" }, this.#trouble, this.#content, this.#running.element);
+  element = html(
+    "div",
+    { class: "cluster" },
+    this.#trouble,
+    this.#content,
+    this.#regions.element,
+    this.#running.element,
+  );
 
   async enter() {
     const { signal } = this.#stop = new AbortController();
@@ -44,6 +53,7 @@ export class ClusterView {
     this.#running.draw((await call("v1/queries", { signal })).queries);
     /** @type {Status} */
     const status = await call("v1/status", { signal });
+    this.#regions.update(status.version, signal);
     // Redrawing what has not changed would lose the reader's selection and scrolling.
     if (this.#drawn === JSON.stringify(status)) return;
     this.#drawn = JSON.stringify(status);

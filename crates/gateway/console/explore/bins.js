@@ -10,8 +10,6 @@ import { compact, grouped } from "../cells.js";
  * @typedef {object} Bins
  * @property {Column} column
  * @property {number} count
- * @property {string} key the SQL to group by
- * @property {(key: Value) => number} barOf a group's bar, or a number out of range if it has none
  * @property {(bars: number[], bind: Bind) => string} filter the SQL that keeps those bars' rows
  * @property {(bars: number[]) => string} describe
  * @property {[edge: number, text: string][] | null} ticks set if the bars form a range
@@ -28,7 +26,7 @@ const TICKS = 6;
  * @param {number} least
  * @param {number} greatest
  * @param {boolean} partial
- * @returns {Bins | null}
+ * @returns {Bins & {key: string} | null} with the SQL that groups rows by their bar
  */
 export function numberBins(column, least, greatest, partial, bars = TARGET_BARS) {
   const isWhole = /INT|,0\)/.test(column.type);
@@ -51,7 +49,6 @@ export function numberBins(column, least, greatest, partial, bars = TARGET_BARS)
     count,
     partial,
     key: single ? name : `floor(${name} / ${decimal(BigInt(digit) * 10n, power - 1, true)})`,
-    barOf: (key) => key === null ? -1 : Number(key) - first,
     filter: (bars) => `${name} >= ${edge(bars[0])} AND ${name} < ${edge(bars[0] + bars.length)}`,
     describe(bars) {
       const [from, to] = [edge(bars[0]), edge(bars[0] + bars.length)];
@@ -101,23 +98,20 @@ const A_MONDAY = 4 * DAY;
 
 /**
  * @typedef {object} Unit
- * @property {string} name
  * @property {(time: number) => number} index which unit since 1970 holds that time
  * @property {(index: number) => number} start
  * @property {Intl.DateTimeFormatOptions} tick
  */
 
-/** @type {(name: string, length: number, tick: Unit["tick"], origin?: number) => Unit} */
-const fixedUnit = (name, length, tick, origin = 0) => ({
-  name,
+/** @type {(length: number, tick: Unit["tick"], origin?: number) => Unit} */
+const fixedUnit = (length, tick, origin = 0) => ({
   tick,
   index: (time) => Math.floor((time - origin) / length),
   start: (index) => index * length + origin,
 });
 
-/** @type {(name: string, months: number, tick: Unit["tick"]) => Unit} */
-const calendarUnit = (name, months, tick) => ({
-  name,
+/** @type {(months: number, tick: Unit["tick"]) => Unit} */
+const calendarUnit = (months, tick) => ({
   tick,
   index(time) {
     const date = new Date(time);
@@ -127,13 +121,13 @@ const calendarUnit = (name, months, tick) => ({
 });
 
 const UNITS = [
-  fixedUnit("second", 1000, { timeStyle: "medium" }),
-  fixedUnit("minute", 60_000, { timeStyle: "short" }),
-  fixedUnit("hour", 3_600_000, { weekday: "short", hour: "2-digit", minute: "2-digit" }),
-  fixedUnit("day", DAY, { month: "short", day: "numeric" }),
-  fixedUnit("week", 7 * DAY, { month: "short", day: "numeric" }, A_MONDAY),
-  calendarUnit("month", 1, { month: "short", year: "numeric" }),
-  calendarUnit("year", 12, { year: "numeric" }),
+  fixedUnit(1000, { timeStyle: "medium" }), // second
+  fixedUnit(60_000, { timeStyle: "short" }), // minute
+  fixedUnit(3_600_000, { weekday: "short", hour: "2-digit", minute: "2-digit" }), // hour
+  fixedUnit(DAY, { month: "short", day: "numeric" }), // day
+  fixedUnit(7 * DAY, { month: "short", day: "numeric" }, A_MONDAY), // week
+  calendarUnit(1, { month: "short", year: "numeric" }), // month
+  calendarUnit(12, { year: "numeric" }), // year
 ];
 
 /**
@@ -162,8 +156,6 @@ export function timeBins(column, earliest, latest) {
     column,
     count,
     partial: false,
-    key: `date_trunc('${unit.name}', ${name})`,
-    barOf: (key) => unit.index(parseTime(key)) - first,
     filter(bars, bind) {
       const end = bars[0] + bars.length;
       const before = end < count ? ` AND ${name} < ${bind(text(edge(end)))}` : "";
@@ -194,8 +186,6 @@ export function valueBins(column, values, partial) {
     column,
     count: values.length,
     partial,
-    key: name,
-    barOf: (key) => values.indexOf(key),
     filter(bars, bind) {
       const known = bars.map((bar) => values[bar]).filter((value) => value !== null);
       const tests = known.length > 0 ? [`${name} IN (${known.map(bind).join(", ")})`] : [];

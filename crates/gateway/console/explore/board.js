@@ -2,10 +2,10 @@
 // was being asked before.
 
 import { watch } from "../api.js";
-import { domainOf } from "../bands.js";
 import { html, oncePerRefresh, problem, show } from "../dom.js";
+import { Backdrop } from "./backdrop.js";
 import { Chart } from "./chart.js";
-import { barsOf, queryFor } from "./queries.js";
+import { queryFor } from "./queries.js";
 import { Summary } from "./summary.js";
 import { Timeline } from "./timeline.js";
 
@@ -112,9 +112,8 @@ export class Board {
     const shown = this.#tracks.map(({ frames }) => frames[this.#timeline.step] ?? frames.at(-1));
     for (const [index, chart] of this.#charts.entries()) {
       const { frames, failure } = this.#tracks[index + 1];
-      const bars = (/** @type {Frame} */ frame) => barsOf(frame, chart.bins, measure);
       if (failure) chart.fail(failure);
-      else chart.draw(bars(shown[index + 1]), domainOf(bars(frames[frames.length - 1])));
+      else this.#draw(chart, shown[index + 1], frames[frames.length - 1]);
     }
     const { failure } = this.#tracks[0];
     if (failure) show(this.#trouble, problem(failure));
@@ -124,9 +123,24 @@ export class Board {
     this.#timeline.extend(Math.max(...this.#tracks.map((track) => track.frames.length)), finished);
     this.element.ariaBusy = String(!finished);
     this.element.classList.remove("stale");
+    this.element.classList.toggle("counting", measure.isCount);
     this.element.classList.toggle("eased", this.#timeline.step !== Infinity);
     this.#time("bounds");
     if (finished) this.#time("final");
+  }
+
+  /**
+   * The latest frame sets the scale, so that it holds still while earlier ones are replayed.
+   * @param {Chart} chart
+   * @param {Frame} shown
+   * @param {Frame} latest
+   */
+  #draw(chart, shown, latest) {
+    const backdrop = this.#settings.measure.isCount ? chart.backdrop : new Backdrop();
+    const isFiltered = this.#charts.some((other) => other !== chart && other.chosen.length > 0);
+    if (!isFiltered) backdrop.remember(latest);
+    const { domain, lengths } = backdrop.behind(latest);
+    chart.draw(backdrop.narrow(shown), domain, isFiltered ? lengths : []);
   }
 
   /**
@@ -135,8 +149,12 @@ export class Board {
    */
   #time(stage) {
     if (!this.#untimed.delete(stage)) return;
-    performance.clearMeasures(`pcube:${stage}`);
-    performance.measure(`pcube:${stage}`, { start: this.#askedAt });
+    const [name, start] = [`pcube:${stage}`, this.#askedAt];
+    // A timer that is set during a refresh fires once that has been painted.
+    setTimeout(() => {
+      performance.clearMeasures(name);
+      performance.measure(name, { start });
+    });
   }
 }
 
@@ -149,5 +167,6 @@ function legend() {
     item("certain", "Certain"),
     item("band", "The truth is in here"),
     item("estimate", "Estimate"),
+    item("backdrop", "All rows"),
   );
 }

@@ -3,6 +3,7 @@
 import { Bands } from "../bands.js";
 import { compact, error, rounded } from "../cells.js";
 import { html, problem, show } from "../dom.js";
+import { Backdrop } from "./backdrop.js";
 import { barAt, brushWithKeys, brushWithPointer } from "./brush.js";
 
 /** @import { Domain } from "../bands.js" */
@@ -12,6 +13,7 @@ import { barAt, brushWithKeys, brushWithPointer } from "./brush.js";
 export class Chart {
   /** @type {number[]} The chosen bars, in order. */
   chosen = [];
+  backdrop = new Backdrop();
   /** @type {(Interval | null)[]} */
   #bars = [];
   #bands;
@@ -80,6 +82,7 @@ export class Chart {
     const list = html("div", { class: "values" }, this.#bands.element, ...this.#values);
     const longest = Math.max(...this.#values.map((button) => button.title.length));
     list.style.setProperty("--label", `${Math.min(longest, 14) + 2.5}ch`);
+    list.style.setProperty("--count", String(this.bins.count));
     return list;
   }
 
@@ -123,10 +126,11 @@ export class Chart {
   /**
    * @param {(Interval | null)[]} bars
    * @param {Domain} domain
+   * @param {number[]} [backdrop]
    */
-  draw(bars, domain) {
+  draw(bars, domain, backdrop) {
     this.#bars = bars;
-    this.#bands.draw(bars, domain);
+    this.#bands.draw(bars, domain, backdrop);
     const [least, greatest] = domain;
     const marks = [greatest, (least + greatest) / 2, least];
     show(this.#scale, ...marks.map((mark) => html("span", {}, compact(mark))));

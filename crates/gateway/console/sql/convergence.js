@@ -73,9 +73,9 @@ function y(share) {
  * The greatest error of any number, as a share of its estimate.
  * @param {Frame} frame
  */
-function widest({ exact, rows, columns, more_rows }) {
+function widest({ exact, rows, columns }) {
   if (exact) return 0;
-  let share = more_rows ? Infinity : Number.MIN_VALUE;
+  let share = rows.length === 0 ? Infinity : Number.MIN_VALUE;
   for (const row of rows) {
     for (const [at, cell] of row.entries()) {
       if (!isBounded(cell)) continue;

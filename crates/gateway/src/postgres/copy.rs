@@ -2,7 +2,7 @@
 
 use std::io;
 
-use bytes::Bytes;
+use bytes::{Bytes, BytesMut};
 use futures::stream;
 use pcube_ingest::Options;
 use pcube_model::{Error, ErrorCode, Result};
@@ -76,32 +76,55 @@ impl CopyIn {
             .await?;
         wire.flush().await?;
 
-        let mut broken = None;
-        let chunks = stream::try_unfold((wire, &mut broken), next_chunk);
+        let mut incoming = Incoming { wire, held: Some(BytesMut::new()), broken: None };
+        let chunks = stream::try_unfold(&mut incoming, |incoming| async {
+            Ok(incoming.next().await?.map(|chunk| (chunk, incoming)))
+        });
         let upload = Upload { table, name: "COPY".into(), options, ..Upload::default() };
         let uploaded = upload.run(backend, chunks, cancel).await;
-        broken.map_or(Ok(()), Err)?;
+        incoming.broken.map_or(Ok(()), Err)?;
         Ok(uploaded?.changed)
     }
 }
 
-/// The connection, and where to leave the error if it breaks.
-type Reading<'a> = (&'a mut Wire, &'a mut Option<io::Error>);
+/// The data of a `COPY`, less the last line `\.` with which psql ends the rows of a script.
+struct Incoming<'a> {
+    wire: &'a mut Wire,
+    /// The latest few bytes, which may turn out to be that line. Gone once the data has ended.
+    held: Option<BytesMut>,
+    broken: Option<io::Error>,
+}
 
-async fn next_chunk((wire, broken): Reading<'_>) -> Result<Option<(Bytes, Reading<'_>)>> {
-    let failed = |why: &str| Error::new(ErrorCode::Cancelled, format!("COPY failed: {why}"));
-    let error = loop {
-        match wire.receive(Stage::Queries).await {
-            Ok(In::CopyData(chunk)) => return Ok(Some((chunk.data, (wire, broken)))),
-            Ok(In::CopyDone(_)) => return Ok(None),
-            Ok(In::CopyFail(failure)) => return Err(failed(&failure.message)),
-            // A client of the extended protocol sends these before it knows that a COPY began.
-            Ok(In::Flush(_) | In::Sync(_)) => {}
-            Ok(_) => break violation("expected the data of a COPY"),
-            Err(error) => break error,
+impl Incoming<'_> {
+    async fn next(&mut self) -> Result<Option<Bytes>> {
+        let Some(mut bytes) = self.held.take() else { return Ok(None) };
+        if let Some(chunk) = self.receive().await? {
+            bytes.extend_from_slice(&chunk);
+            self.held = Some(bytes.split_off(bytes.len().saturating_sub(b"\n\\.\r\n".len())));
+        } else if let [before @ .., b'\\', b'.', b'\n'] | [before @ .., b'\\', b'.', b'\r', b'\n'] =
+            &bytes[..]
+            && matches!(before, [] | [.., b'\n'])
+        {
+            bytes.truncate(before.len());
         }
-    };
-    Err(failed(&broken.insert(error).to_string()))
+        Ok(Some(bytes.freeze()))
+    }
+
+    async fn receive(&mut self) -> Result<Option<Bytes>> {
+        let failed = |why: &str| Error::new(ErrorCode::Cancelled, format!("COPY failed: {why}"));
+        let error = loop {
+            match self.wire.receive(Stage::Queries).await {
+                Ok(In::CopyData(chunk)) => return Ok(Some(chunk.data)),
+                Ok(In::CopyDone(_)) => return Ok(None),
+                Ok(In::CopyFail(failure)) => return Err(failed(&failure.message)),
+                // A client of the extended protocol sends these before it knows that a COPY began.
+                Ok(In::Flush(_) | In::Sync(_)) => {}
+                Ok(_) => break violation("expected the data of a COPY"),
+                Err(error) => break error,
+            }
+        };
+        Err(failed(&self.broken.insert(error).to_string()))
+    }
 }
 
 /// An option that was written without parentheses, as those written with them.

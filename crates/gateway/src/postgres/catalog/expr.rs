@@ -42,8 +42,8 @@ impl Scope<'_> {
                 arithmetic(self.eval(left)?, op, self.eval(right)?)
             }
             Expr::BinaryOp { left, op: Op::StringConcat, right } => {
-                let joined =
-                    text(self.eval(left)?).zip(text(self.eval(right)?)).map(|(a, b)| a + &b);
+                let Some(left) = text(self.eval(left)?) else { return Ok(Value::Null) };
+                let joined = text(self.eval(right)?).map(|right| left + &right);
                 self.context.spend(joined.as_ref().map_or(0, String::len))?;
                 Ok(joined.as_deref().map_or(Value::Null, Value::from))
             }
