@@ -23,7 +23,7 @@ use super::{
 use crate::backend::Backend;
 
 /// The tags of the statements that return no rows and yet change no data.
-const HARMLESS: [&str; 5] = ["", "SET", "RESET", "OPTIMIZE", "CANCEL QUERY"];
+const HARMLESS: [&str; 5] = ["", "SET", "RESET", "OPTIMIZE", "CANCEL"];
 
 pub(super) struct Connection {
     backend: Arc<Backend>,
