@@ -71,6 +71,8 @@ def test_pandas_reads_through_sqlalchemy(trips: Server, driver: str) -> None:
     frame = pandas.read_sql(sql, engine, params={"most": 500}, index_col="mode")
     assert frame["trips"].to_dict() == Counter(mode for _, metres, mode in TRIPS if metres < 500)
     assert sqlalchemy.inspect(engine).get_table_names() == ["trips"]
+    assert sqlalchemy.inspect(engine).get_schema_names() == ["information_schema", "public"]
+    assert sorted(pandas.read_sql("trips", engine).itertuples(index=False, name=None)) == TRIPS
     engine.dispose()
 
 

@@ -64,6 +64,7 @@ async fn what_is_unknown_or_endless_is_refused() {
     let (_server, client) = with_tables().await;
     for (sql, state) in [
         ("SELECT relkind FROM pg_class GROUP BY 1".to_owned(), "0A000"),
+        ("SELECT count(conname) FROM pg_constraint".to_owned(), "0A000"),
         ("SELECT md5(relname) FROM pg_class".to_owned(), "0A000"),
         ("SELECT colour FROM pg_class".to_owned(), "42703"),
         ("SELECT * FROM pg_catalog.pg_nothing".to_owned(), "42P01"),

@@ -68,10 +68,10 @@ impl Scope<'_> {
             Expr::Exists { subquery, negated } => {
                 Some(self.query(subquery)?.rows.is_empty() == *negated)
             }
-            Expr::Like { expr: text, pattern, negated, escape_char: None, any: false }
-            | Expr::ILike { expr: text, pattern, negated, escape_char: None, any: false } => {
+            Expr::Like { expr: text, pattern, negated, escape_char, any: false }
+            | Expr::ILike { expr: text, pattern, negated, escape_char, any: false } => {
                 let ignore_case = matches!(expr, Expr::ILike { .. });
-                unless(negated, self.like(self.eval(text)?, self.eval(pattern)?, ignore_case)?)
+                unless(negated, self.like(text, pattern, escape_char.as_deref(), ignore_case)?)
             }
             Expr::In { expr, target: InTarget::List(list), negated, .. } => {
                 unless(negated, self.any(expr, &Op::Eq, self.eval_all(list)?)?)
@@ -214,11 +214,19 @@ impl Scope<'_> {
         Ok((!left.is_null() && !right.is_null()).then(|| test(left.cmp(&right))))
     }
 
-    fn like(&self, value: Value, pattern: Value, ignore_case: bool) -> Result<Option<bool>> {
-        let Some((value, pattern)) = text(value).zip(text(pattern)) else { return Ok(None) };
+    fn like(
+        &self,
+        value: &Expr,
+        pattern: &Expr,
+        escape: Option<&Expr>,
+        ignore_case: bool,
+    ) -> Result<Option<bool>> {
+        let escape = text(escape.map_or(Ok("\\".into()), |escape| self.eval(escape))?);
+        let operands = (text(self.eval(value)?), text(self.eval(pattern)?), escape);
+        let (Some(value), Some(pattern), Some(escape)) = operands else { return Ok(None) };
         self.context.spend(PATTERN_WORK + value.len() + pattern.len())?;
         let [value, pattern] = [value, pattern].map(|text| pcube_model::Expr::text(&text));
-        truth(value.like(pattern, Some('\\'), ignore_case)?.eval_row(&[])?)
+        truth(value.like(pattern, escape.chars().next(), ignore_case)?.eval_row(&[])?)
     }
 
     fn search(

@@ -31,7 +31,7 @@ pub(super) const TYPES: [DataType; 9] = [
 /// The relations for kinds of thing that pcube does not have.
 const EMPTY_IN_PG_CATALOG: &str = "pg_am pg_attrdef pg_collation pg_constraint pg_depend \
     pg_description pg_enum pg_extension pg_index pg_indexes pg_inherits pg_matviews pg_policy \
-    pg_proc pg_publication pg_publication_namespace pg_publication_rel pg_range pg_rewrite \
+    pg_opclass pg_proc pg_publication pg_publication_namespace pg_publication_rel pg_range pg_rewrite \
     pg_sequence pg_statistic_ext pg_tablespace pg_trigger pg_views";
 const EMPTY_IN_INFORMATION_SCHEMA: &str = "constraint_column_usage key_column_usage \
     referential_constraints routines sequences table_constraints triggers views";

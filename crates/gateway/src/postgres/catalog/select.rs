@@ -23,6 +23,13 @@ enum Output<'a> {
     Cell { source: usize, column: usize },
 }
 
+impl Output<'_> {
+    fn is_aggregate(&self) -> bool {
+        let Self::Expr(Expr::Function(call)) = self else { return false };
+        matches!(&*syntax::qualified(&call.name).1, "count" | "sum" | "avg" | "min" | "max")
+    }
+}
+
 /// The relations of a `FROM` so far, and the combinations of their rows.
 struct Joined {
     sources: Vec<Source>,
@@ -96,18 +103,17 @@ impl Scope<'_> {
     }
 
     fn select(&self, select: &Select, order: &[OrderByExpr]) -> Result<Relation> {
-        let is_plain =
-            matches!(&select.group_by, GroupByExpr::Expressions(keys, _) if keys.is_empty());
-        if !is_plain || select.having.is_some() || matches!(select.distinct, Some(Distinct::On(_)))
-        {
+        let is_grouped =
+            !matches!(&select.group_by, GroupByExpr::Expressions(keys, _) if keys.is_empty());
+        let Joined { sources, rows } = self.matching(select)?;
+        // No rows make no groups, which is all that tools ask of indexes and constraints.
+        let needs_groups = is_grouped || matches!(select.distinct, Some(Distinct::On(_)));
+        if needs_groups && !rows.is_empty() || select.having.is_some() && !is_grouped {
             return Err(refuse("GROUP BY, HAVING or DISTINCT ON"));
         }
-        let Joined { sources, rows } = self.matching(select)?;
-        let (mut outputs, mut columns) = self.inner(&sources, &[]).outputs(&select.projection)?;
-        if matches!(outputs[..], [Output::Expr(expr)] if is_count_of_rows(expr)) {
-            columns[0].data_type = DataType::BigInt;
-            let rows = vec![vec![Value::Int(rows.len() as i128)]];
-            return Ok(Relation { columns, rows, is_placeholder: false });
+        let (mut outputs, columns) = self.inner(&sources, &[]).outputs(&select.projection)?;
+        if !is_grouped && outputs.iter().any(Output::is_aggregate) {
+            return count_rows(&outputs, columns, rows.len());
         }
         // A sort key that is not in the result is carried along as an extra column.
         let mut key = |expr| {
@@ -246,8 +252,14 @@ fn join_kind(operator: &JoinOperator) -> Option<(Option<&Expr>, bool)> {
     }
 }
 
-fn is_count_of_rows(expr: &Expr) -> bool {
-    matches!(expr, Expr::Function(call) if call.to_string().eq_ignore_ascii_case("count(*)"))
+/// The one aggregate that is known: `count(*)`, on its own.
+fn count_rows(outputs: &[Output], mut columns: Vec<Field>, rows: usize) -> Result<Relation> {
+    if !matches!(outputs, [Output::Expr(call)] if call.to_string().eq_ignore_ascii_case("count(*)"))
+    {
+        return Err(refuse("aggregates, but for a lone count(*)"));
+    }
+    columns[0].data_type = DataType::BigInt;
+    Ok(Relation { columns, rows: vec![vec![Value::Int(rows as i128)]], is_placeholder: false })
 }
 
 /// The column of the result that a sort key names or numbers.
