@@ -168,19 +168,8 @@ impl Coordinator {
                 Verdict::Wait => self.wait_for_unlock(index).await,
             }
         };
-        match command {
-            Command::Step { action: Action::Commit { .. }, .. } if in_doubt => {
-                let message = format!(
-                    "the write may or may not have committed, since {failure}. Check for its \
-                     rows, or repeat it if it has a key"
-                );
-                Err(Error::new(ErrorCode::OutcomeUnknown, message))
-            }
-            _ if failure.code == ErrorCode::OutcomeUnknown => {
-                Err(Error::new(ErrorCode::Io, failure.message))
-            }
-            _ => Err(failure),
-        }
+        let is_commit = matches!(command, Command::Step { action: Action::Commit { .. }, .. });
+        Err(explain(failure, is_commit && in_doubt))
     }
 
     /// Gets `entry` logged at least once. Sets `in_doubt` if a copy may be logged unseen.
@@ -219,6 +208,21 @@ impl Coordinator {
             .ledger
             .when(|catalog| catalog.index >= index && (held.is_empty() || locks(catalog) != held));
         self.host().timeout(self.tuning().heartbeat, freed).await;
+    }
+}
+
+/// Only a commit's fate is worth doubting: any other command changes no rows.
+fn explain(failure: Error, may_have_committed: bool) -> Error {
+    if may_have_committed {
+        let message = format!(
+            "the write may or may not have committed, since {failure}. Check for its rows, or \
+             repeat it if it has a key"
+        );
+        Error::new(ErrorCode::OutcomeUnknown, message)
+    } else if failure.code == ErrorCode::OutcomeUnknown {
+        Error::new(ErrorCode::Io, failure.message)
+    } else {
+        failure
     }
 }
 

@@ -5,8 +5,8 @@
 //! runs just as well in a simulator.
 //!
 //! A [`Coordinator`] pins one version of the catalog for each statement. A query asks the shards
-//! for ever tighter reports on that version. A write is staged on its shards, unseen, and then takes
-//! effect through one entry in the catalog's log, or not at all.
+//! for ever tighter reports on that version. A write is staged on its shards, unseen, and then
+//! takes effect through one entry in the catalog's log, or not at all.
 
 mod backup;
 mod catalog;

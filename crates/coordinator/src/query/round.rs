@@ -1,4 +1,4 @@
-//! One round of a query: one message to each worker, and another replica for any that fails or lags.
+//! One round of a query: a message to each worker, and another replica for any that fails or lags.
 
 use std::{collections::BTreeMap, time::Duration};
 
