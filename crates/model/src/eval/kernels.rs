@@ -89,16 +89,16 @@ impl<'a> Rows<'a> {
 
     /// The first pass only notes that some row failed, so that it has no branches.
     #[inline(always)]
-    fn collect<T: Default>(
+    fn collect<T: Default + Clone>(
         &self,
         results: impl Iterator<Item = Option<T>> + Clone,
     ) -> Option<Vec<T>> {
-        let mut failed = false;
-        let note = |result: Option<T>| {
+        // A plain loop keeps the flag in a register, where `collect` would write it to memory.
+        let (mut slots, mut failed) = (vec![T::default(); self.count], false);
+        for (slot, result) in slots.iter_mut().zip(results.clone()) {
             failed |= result.is_none();
-            result.unwrap_or_default()
-        };
-        let slots = results.clone().map(note).collect();
+            *slot = result.unwrap_or_default();
+        }
         let matters = |(row, result): (usize, Option<T>)| {
             result.is_none() && self.is_wanted(row) && !self.is_null(row)
         };
@@ -106,7 +106,7 @@ impl<'a> Rows<'a> {
     }
 
     #[inline(always)]
-    fn map<A: Copy, T: Default>(
+    fn map<A: Copy, T: Default + Clone>(
         &self,
         a: Lane<'_, A>,
         f: impl Fn(A) -> Option<T> + Copy,
@@ -116,7 +116,7 @@ impl<'a> Rows<'a> {
     }
 
     #[inline(always)]
-    fn zip<A: Copy, T: Default>(
+    fn zip<A: Copy, T: Default + Clone>(
         &self,
         a: Lane<'_, A>,
         b: Lane<'_, A>,
