@@ -99,7 +99,8 @@ export class Board {
       const old = this.#tracks[index];
       const last = old?.frames.at(-1);
       const applies = last?.exact && JSON.stringify(old.query) === JSON.stringify(query);
-      return { query, frames: last && applies ? [last] : [], failure: null };
+      const kept = last && applies ? [{ ...last, stats: { ...last.stats, elapsed_ms: "0" } }] : [];
+      return { query, frames: kept, failure: null };
     });
     return this.#tracks.filter((track) => track.frames.length === 0);
   }
