@@ -39,9 +39,9 @@ SELECT origin, count(*) FROM flights
 WHERE dep_delay > 15 AND distance BETWEEN 500 AND 1500 AND departs_utc >= '2013-11-20'
 GROUP BY origin ORDER BY origin";
 
-const MILES_ON_TIME: &str = "\
+const MILES_SINCE_MARCH: &str = "\
 SELECT count(*) AS flights, sum(distance) AS miles FROM flights
-WHERE dep_delay <= 0 AND departs_utc >= '2013-03-10'";
+WHERE dep_delay <= 60 AND departs_utc >= '2013-03-10'";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -129,10 +129,13 @@ impl Demo<'_> {
     }
 
     fn show_stopping_early(&self) -> Result<(), Exit> {
-        let sql = format!("SET within = '5%';\n{MILES_ON_TIME}");
-        self.ask("Often close is enough. How far did punctual flights go, to within 5%?", &sql)?;
+        let sql = format!("SET within = '5%';\n{MILES_SINCE_MARCH}");
+        self.ask(
+            "Often close is enough: the miles flown at most an hour late, to within 5%",
+            &sql,
+        )?;
         for within in [Some(0.05), None] {
-            let frames = self.frames(MILES_ON_TIME, within)?;
+            let frames = self.frames(MILES_SINCE_MARCH, within)?;
             let Some(last) = frames.last() else { continue };
             let mut lines = Table::default().lines(last, usize::MAX);
             if let Some(summary) = lines.last_mut() {
