@@ -103,10 +103,11 @@ def race_duckdb(options: argparse.Namespace, load: Load, folder: Path) -> None:
     db.execute(f"CREATE TABLE sales AS {sales(options.rows)} ORDER BY day, shop; CHECKPOINT")
     # Its rows are ready inside it, so that Python's conversions are not counted against it.
     db.execute(f"CREATE TABLE batch AS {sales(load.rows_a_write)}")
+    rows = "FROM batch" if load.rows_a_write > 1 else "VALUES (DATE '2024-05-01', 7, 42, 'east', 9.99)"
 
     def client(rate: int, start: float, index: int) -> int:
         cursor, period = db.cursor(), load.clients * load.rows_a_write / rate if rate else 0
-        cursor.execute("PREPARE add AS INSERT INTO sales FROM batch")
+        cursor.execute(f"PREPARE add AS INSERT INTO sales {rows}")
         writes = 0
         while (now := time.perf_counter()) < start + options.seconds:
             time.sleep(max(0, start + (writes + index / load.clients) * period - now))
