@@ -13,8 +13,13 @@ use crate::{
     link::{Link, read_failure},
 };
 
-/// How often the flag is looked at, and the server told again that it is set.
-const CANCEL_POLL: Duration = Duration::from_millis(25);
+/// How often a running statement looks at its cancel flag and at its server's heartbeat.
+const POLL: Duration = Duration::from_millis(25);
+
+const QUERIES: [&str; 4] = ["SELECT", "SET", "SHOW", "DESCRIBE"];
+
+/// Other changes ignore a key. A `DROP` that was sent twice could take effect after what follows it.
+const KEYED_WRITES: [&str; 4] = ["INSERT", "UPDATE", "DELETE", "TRUNCATE"];
 
 /// What [`Database::execute`](pcube_protocol::Database::execute) promises, from afar.
 pub async fn execute(
@@ -25,7 +30,8 @@ pub async fn execute(
     mut watcher: Option<impl FnMut(Frame)>,
 ) -> Result<(Outcome, Session)> {
     let (mut attempts, mut shown_version) = (link.attempts(), None);
-    request.read_only |= is_plainly_a_query(&request.sql);
+    request.read_only |= starts_with_any(&request.sql, &QUERIES);
+    let is_keyed = request.key.is_some() && starts_with_any(&request.sql, &KEYED_WRITES);
     let may_write = !request.read_only;
     let result = loop {
         let connection = match link.connection().await {
@@ -40,27 +46,31 @@ pub async fn execute(
                 watcher(frame);
             }
         });
-        let reply = attempt(&connection, &request, session, cancel, watcher).await;
+        let is_impatient = !may_write && attempts.has_alternative();
+        let reply = tokio::select! {
+            reply = attempt(&connection, &request, session, cancel, watcher) => reply,
+            broken = silence(&connection), if is_impatient => Err(broken),
+        };
         if let Some(result) = attempts.settle(&connection, reply) {
             break result.and_then(|end| follow(resumed_version, end));
         }
         // Only the server can tell a query from a write, so it is asked to refuse the latter.
-        request.read_only |= attempts.any_broke() && request.key.is_none();
+        request.read_only |= attempts.any_broke() && !is_keyed;
     };
     result.map_err(|error| match error.code {
         _ if !may_write || shown_version.is_some() => read_failure(error),
         ErrorCode::Unauthorized if attempts.any_broke() => attempts.doubt(Error::new(
             error.code,
-            "the write got no answer, and without a key it is not safe to repeat",
+            "the write got no answer, and no key makes it safe to repeat",
         )),
         _ => attempts.doubt(error),
     })
 }
 
-/// Only spares a query the doubts that attend a write, so a miss does no harm.
-fn is_plainly_a_query(sql: &str) -> bool {
+/// A guess from its first word. A miss only means that it is not repeated.
+fn starts_with_any(sql: &str, words: &[&str]) -> bool {
     let first_word = sql.split_whitespace().next().unwrap_or_default();
-    ["SELECT", "SET", "SHOW", "DESCRIBE"].iter().any(|word| first_word.eq_ignore_ascii_case(word))
+    words.iter().any(|word| first_word.eq_ignore_ascii_case(word))
 }
 
 /// After frames of one version, only the exact answer at that version keeps their promises.
@@ -73,6 +83,16 @@ fn follow(shown_version: Option<u64>, end: (Outcome, Session)) -> Result<(Outcom
             Err(Error::new(ErrorCode::Unavailable, message))
         }
         _ => Ok(end),
+    }
+}
+
+/// A machine that loses power or its network closes no connection.
+async fn silence(connection: &Connection) -> Broken {
+    loop {
+        tokio::time::sleep(POLL).await;
+        if let Err(broken) = connection.check_heard() {
+            return broken;
+        }
     }
 }
 
@@ -105,7 +125,7 @@ async fn attempt(
     };
     let interrupt = async {
         loop {
-            tokio::time::sleep(CANCEL_POLL).await;
+            tokio::time::sleep(POLL).await;
             if cancel.is_cancelled() {
                 // If the connection has broken, `run` says so.
                 let _ = stub.interrupt(context(), id).await;

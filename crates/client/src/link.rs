@@ -124,6 +124,11 @@ impl Attempts {
         self.breaks > 0
     }
 
+    /// Whether this is a first attempt, and there is another coordinator to turn to.
+    pub fn has_alternative(&self) -> bool {
+        self.may_ask_another && !self.any_broke()
+    }
+
     /// The call's result, or nothing if it should be made again.
     pub fn settle<T>(
         &mut self,

@@ -85,6 +85,16 @@ fn any_one_node_may_be_killed() {
 }
 
 #[test]
+fn a_client_leaves_a_coordinator_that_falls_silent() {
+    let cluster = Cluster::start(Scratch::new(), 3, 1);
+    create_numbers(&cluster.scratch);
+    let mut pipe = cluster.scratch.pipe("json");
+    pipe.last("SHOW TABLES");
+    cluster.nodes[0].as_ref().unwrap().process.signal(Signal::SIGSTOP);
+    assert_eq!(pipe.last(CUT)["rows"], json!([[155]]));
+}
+
+#[test]
 fn with_every_worker_gone_answers_are_bounded_or_refused() {
     let mut scratch = Scratch::new();
     create_certificate(&scratch, "node");

@@ -4,7 +4,7 @@ use std::{
     fmt,
     sync::{
         Arc,
-        atomic::{AtomicBool, Ordering},
+        atomic::{AtomicBool, AtomicU32, Ordering},
     },
     time::{Duration, Instant},
 };
@@ -15,6 +15,7 @@ use tarpc::client::{self, Channel, RpcError};
 
 use super::{
     CALLER_PATIENCE_BEATS, Credentials, DIAL_TIMEOUT, DatabaseRpcClient, MAX_IN_FLIGHT,
+    SUSPECT_BEATS,
     handshake::{self, Hello, Role, Welcome},
     wire::{Socket, Wire},
 };
@@ -38,6 +39,7 @@ pub struct Connection<Stub = DatabaseRpcClient> {
     pub cluster: Option<u64>,
     address: Arc<str>,
     closed: Arc<AtomicBool>,
+    silent_beats: Arc<AtomicU32>,
 }
 
 impl Connection {
@@ -66,7 +68,9 @@ impl<Stub> Connection<Stub> {
         let (socket, welcome) = dial(role, address, credentials, cluster).await?;
         let mut config = client::Config::default();
         config.max_in_flight_requests = MAX_IN_FLIGHT;
-        let new = client::new(config, Wire::new(socket, CALLER_PATIENCE_BEATS));
+        let wire = Wire::new(socket, CALLER_PATIENCE_BEATS);
+        let silent_beats = wire.silent_beats.clone();
+        let new = client::new(config, wire);
         let closed = Arc::new(AtomicBool::new(false));
         let ended = closed.clone();
         tokio::spawn(async move {
@@ -79,12 +83,26 @@ impl<Stub> Connection<Stub> {
             cluster: welcome.cluster,
             address: address.into(),
             closed,
+            silent_beats,
         })
     }
 
     /// Whether it is still worth making a call on.
     pub fn is_open(&self) -> bool {
         !self.closed.load(Ordering::Relaxed)
+    }
+
+    /// Fails, and retires it, if the server has been silent for about a second.
+    pub fn check_heard(&self) -> Result<(), Broken> {
+        match self.silent_beats.load(Ordering::Relaxed) {
+            ..SUSPECT_BEATS => Ok(()),
+            _ => Err(self.give_up()),
+        }
+    }
+
+    fn give_up(&self) -> Broken {
+        self.retire();
+        Broken(self.address.clone())
     }
 
     /// Makes no more calls on it, and lets those in flight finish.
@@ -97,10 +115,7 @@ impl<Stub> Connection<Stub> {
         &self,
         call: impl Future<Output = Result<T, RpcError>>,
     ) -> Result<T, Broken> {
-        call.await.map_err(|_| {
-            self.retire();
-            Broken(self.address.clone())
-        })
+        call.await.map_err(|_| self.give_up())
     }
 }
 

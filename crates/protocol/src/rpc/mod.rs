@@ -46,9 +46,12 @@ const ACCEPT_TIMEOUT: Duration = Duration::from_secs(5);
 const DIAL_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Each end sends a sign of life this often, and hangs up after so many go missing.
-const HEARTBEAT: Duration = Duration::from_secs(1);
-const CALLER_PATIENCE_BEATS: u32 = 4;
-const SERVER_PATIENCE_BEATS: u32 = 60;
+const HEARTBEAT: Duration = Duration::from_millis(400);
+const CALLER_PATIENCE_BEATS: u32 = 10;
+const SERVER_PATIENCE_BEATS: u32 = 150;
+
+/// After so many, work that is cheap to repeat is better taken elsewhere.
+const SUSPECT_BEATS: u32 = 3;
 
 /// How long a load, export or backup may go untouched.
 const CURSOR_LIFETIME: Duration = Duration::from_secs(600);

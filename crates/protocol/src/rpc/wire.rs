@@ -4,6 +4,10 @@ use std::{
     io,
     marker::PhantomData,
     pin::Pin,
+    sync::{
+        Arc,
+        atomic::{AtomicU32, Ordering},
+    },
     task::{Context, Poll, ready},
 };
 
@@ -32,7 +36,8 @@ pub struct Wire<In, Out> {
     framed: Framed<Box<dyn Socket>, LengthDelimitedCodec>,
     heartbeat: Interval,
     patience_beats: u32,
-    silent_beats: u32,
+    /// The beats since the other end was heard. The connection's owner may watch it.
+    pub silent_beats: Arc<AtomicU32>,
     /// How much of an unfinished message had come at the last beat. More is a sign of life.
     partial_bytes: usize,
     messages: PhantomData<fn(Out) -> In>,
@@ -45,16 +50,17 @@ impl<In, Out> Wire<In, Out> {
         // Time for which this process was itself paused does not count against the other.
         heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let framed = Framed::new(socket, codec);
-        let messages = PhantomData;
-        Self { framed, heartbeat, patience_beats, silent_beats: 0, partial_bytes: 0, messages }
+        let (silent_beats, messages) = (Arc::default(), PhantomData);
+        Self { framed, heartbeat, patience_beats, silent_beats, partial_bytes: 0, messages }
     }
 
     fn beat(&mut self, context: &mut Context<'_>) -> io::Result<()> {
         let partial_bytes = self.framed.read_buffer().len();
         let heard = partial_bytes != self.partial_bytes;
-        self.silent_beats = if heard { 0 } else { self.silent_beats + 1 };
+        let silent_beats = if heard { 0 } else { self.silent_beats.load(Ordering::Relaxed) + 1 };
+        self.silent_beats.store(silent_beats, Ordering::Relaxed);
         self.partial_bytes = partial_bytes;
-        if self.silent_beats > self.patience_beats {
+        if silent_beats > self.patience_beats {
             return Err(io::Error::new(io::ErrorKind::TimedOut, "the other end fell silent"));
         }
         if self.framed.write_buffer().is_empty() {
@@ -81,7 +87,7 @@ impl<In: DeserializeOwned, Out> Stream for Wire<In, Out> {
             // An end of file is an error, so that tarpc drops the requests in flight.
             let message = ready!(self.framed.poll_next_unpin(context))
                 .unwrap_or_else(|| Err(io::ErrorKind::UnexpectedEof.into()))?;
-            self.silent_beats = 0;
+            self.silent_beats.store(0, Ordering::Relaxed);
             if message.len() > KEPT_BUFFER_BYTES {
                 *self.framed.read_buffer_mut() = self.framed.read_buffer()[..].into();
             }
