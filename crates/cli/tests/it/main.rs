@@ -10,4 +10,5 @@ mod loads;
 mod server;
 mod shell;
 mod sql;
+mod summarizing;
 mod writes;

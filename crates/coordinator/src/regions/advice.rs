@@ -3,6 +3,8 @@
 //! This goes by the form of the query alone. What it leaves in is certain to be exact; what it takes
 //! out may by luck have been so too.
 
+use std::collections::BTreeSet;
+
 use pcube_bounds::Span;
 use pcube_model::{
     Aggregate, AggregateFunction, CompareOp, DataType, Expr, ExprKind, Field, Function, Grain,
@@ -12,62 +14,52 @@ use pcube_model::{
 
 use super::Region;
 
-/// A query that is being cut down to what some regions know.
+/// A query that can be cut down to what some regions know.
+#[derive(Clone)]
 pub struct Advice<'a> {
     fields: &'a [Field],
     terms: Vec<Expr>,
     keys: Vec<Expr>,
     aggregates: Vec<Aggregate>,
-    /// Regions, by number, each with one thing that it lacks.
-    lacks: Vec<(usize, String)>,
+    lists_rows: bool,
 }
 
 impl<'a> Advice<'a> {
-    pub fn new(scan: &Scan, regions: &[Region], fields: &'a [Field]) -> Self {
+    pub fn new(scan: &Scan, fields: &'a [Field]) -> Self {
         let terms = match scan.filter.clone() {
             Some(Expr { kind: ExprKind::And(terms), .. }) => terms,
             filter => Vec::from_iter(filter),
         };
-        let mut advice = Self {
-            fields,
-            terms,
-            keys: scan.keys.clone(),
-            aggregates: scan.aggregates.clone(),
-            lacks: Vec::new(),
-        };
-        for region in regions {
-            if scan.listing.is_some() && advice.meets(region) {
-                advice.lacks.push((region.number, "the rows themselves".to_owned()));
-            }
-        }
-        // What suits one region may not suit the next, as with weeks and months. After two rounds
-        // of coarsening, whatever is still in the way is dropped.
-        let mut asked = None;
-        for round in 0.. {
-            let before = advice.lacks.len();
-            regions.iter().for_each(|region| advice.fit(region, round < 2));
-            asked.get_or_insert(advice.lacks.len());
-            if advice.lacks.len() == before {
-                break;
-            }
-        }
-        advice.lacks.truncate(asked.unwrap_or_default());
-        advice
+        let (keys, aggregates) = (scan.keys.clone(), scan.aggregates.clone());
+        Self { fields, terms, keys, aggregates, lists_rows: scan.listing.is_some() }
     }
 
-    /// What the region with this number lacks.
-    pub fn lacks(&self, region: usize) -> Vec<&str> {
-        let mut lacks: Vec<&str> = Vec::new();
-        for (_, lack) in self.lacks.iter().filter(|(number, _)| *number == region) {
-            if !lacks.contains(&lack.as_str()) {
-                lacks.push(lack);
-            }
+    /// What the query needs of a region that the region does not have.
+    pub fn lacks(&self, region: &Region) -> Vec<String> {
+        if self.lists_rows && self.meets(region) {
+            return vec!["the rows themselves".to_owned()];
         }
+        let (mut lacks, mut seen) = (self.clone().fit(region, false), BTreeSet::new());
+        lacks.retain(|lack| seen.insert(lack.clone()));
         lacks
     }
 
-    /// The nearest query, as SQL. `call` writes an aggregate.
-    pub fn nearest(&self, table: &str, call: impl Fn(&Aggregate) -> String) -> String {
+    /// The nearest query that all of the regions can answer.
+    ///
+    /// What suits one region may not suit the next, as with weeks and months. So after two rounds
+    /// of coarsening, whatever is still in the way is dropped.
+    pub fn nearest(mut self, regions: &[Region]) -> Self {
+        for round in 0.. {
+            let lacks: usize = regions.iter().map(|region| self.fit(region, round < 2).len()).sum();
+            if lacks == 0 {
+                break;
+            }
+        }
+        self
+    }
+
+    /// The query as SQL. `call` writes an aggregate.
+    pub fn sql(&self, table: &str, call: impl Fn(&Aggregate) -> String) -> String {
         let mut outputs: Vec<String> =
             self.keys.iter().map(|key| key.display(self.fields).to_string()).collect();
         outputs.extend(self.aggregates.iter().map(call));
@@ -99,9 +91,10 @@ impl<'a> Advice<'a> {
             .is_none_or(|filter| Span::of(&filter, &|column| region.span(column)).may_be_true())
     }
 
-    fn fit(&mut self, region: &Region, may_coarsen: bool) {
+    /// Coarsens or drops what the region cannot answer, and says what it lacked.
+    fn fit(&mut self, region: &Region, may_coarsen: bool) -> Vec<String> {
         if !self.meets(region) {
-            return;
+            return Vec::new();
         }
         let (fields, mut lacks) = (self.fields, Vec::new());
         let mut fit = |all: &[Expr], coarsen: fn(&Expr, &Recipe) -> Option<Expr>| {
@@ -124,7 +117,7 @@ impl<'a> Advice<'a> {
             lacks.extend_from_slice(&missing);
             missing.is_empty()
         });
-        self.lacks.extend(lacks.into_iter().map(|lack| (region.number, lack)));
+        lacks
     }
 }
 

@@ -10,6 +10,7 @@ mod harness;
 mod loads;
 mod model;
 mod network;
+mod regions;
 mod statements;
 mod workload;
 mod writes;

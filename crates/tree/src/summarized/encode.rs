@@ -7,9 +7,10 @@ use pcube_quasi::{Coded, Grid, Slack, Tolerance};
 use super::{
     BLOCK_CELLS, Blocks, Outline, Precision, Summarizer,
     body::{Body, StoredMeasure, StoredValues},
-    cells::{Cells, Key, key_order, renumber, sources},
+    cells::{Cells, Key, key_order, renumber},
     figures::{Figures, add_errors},
     measure::{Detail, Measure, take, weights},
+    outline::hull,
 };
 
 impl Summarizer {
@@ -139,25 +140,20 @@ impl Summarizer {
         let precision = precision.collect::<Result<_>>()?;
         let (rows, body) =
             (cells.counts.iter().sum(), postcard::to_stdvec(&body).map_err(Error::internal)?);
-        let keys: Vec<Span> = cells
-            .keys
-            .iter()
-            .map(|key| hull(key.values.iter().cloned().map(Span::point)))
-            .collect();
         let outline = Outline {
             recipe: self.recipe.clone(),
             cells: members.len() as u32,
             rows,
             bytes: body.len() as u64,
             precision,
-            columns: self.box_of(&cells, &keys, figures.iter().map(|all| all.span(rows))),
-            keys,
+            columns: self.columns.clone(),
+            keys: Vec::new(),
             figures,
             home: 0,
             body: Default::default(),
             live: None,
         };
-        Ok((outline, body))
+        Ok((outline.fitted_to(&cells), body))
     }
 
     /// The cells side by side, and each measure over all of them.
@@ -184,27 +180,6 @@ impl Summarizer {
             Cells { grid: Grid::new(axes), keys, counts: take(&self.counts, members), measures },
             figures,
         )
-    }
-
-    /// All that each column was in a block's rows.
-    fn box_of(
-        &self,
-        cells: &Cells,
-        keys: &[Span],
-        measures: impl Iterator<Item = Span>,
-    ) -> Vec<Span> {
-        let mut columns = self.columns.clone();
-        let mut narrow =
-            |column: usize, span: Span| columns[column] = columns[column].intersection(&span);
-        let exprs = self.recipe.keys.iter().chain(&self.recipe.keep);
-        for (expr, span) in exprs.zip(keys.iter().cloned().chain(measures)) {
-            expr.as_column().into_iter().for_each(|column| narrow(column, span.clone()));
-        }
-        for (expr, key) in self.recipe.keys.iter().zip(&cells.keys) {
-            let spans = key.sources.iter().map(|spans| hull(spans.iter().cloned()));
-            sources(expr).into_iter().zip(spans).for_each(|(column, span)| narrow(column, span));
-        }
-        columns
     }
 
     /// Puts a model in place of the stored figures if that is smaller, or is the one asked for.
@@ -257,8 +232,4 @@ impl Summarizer {
 /// What 1 is held as.
 pub(super) fn unit(data_type: DataType) -> f64 {
     10_f64.powi(data_type.scale().into())
-}
-
-fn hull(spans: impl Iterator<Item = Span>) -> Span {
-    spans.fold(Span::EMPTY, |all, span| all.union(&span))
 }

@@ -7,7 +7,11 @@ use pcube_model::{Model, Recipe, Value};
 use pcube_quasi::Packed;
 use serde::{Deserialize, Serialize};
 
-use super::{BLOCK_CELLS, cells::Cells, figures::Figures};
+use super::{
+    BLOCK_CELLS,
+    cells::{Cells, sources},
+    figures::Figures,
+};
 use crate::segment::file::Section;
 
 /// A block of cells, in outline.
@@ -88,6 +92,35 @@ impl Outline {
             live: Some(live.iter().copied().collect()),
             ..self.clone()
         }
+        .fitted_to(&cells.take(live))
+    }
+
+    /// Narrows its box to these cells, which are its own.
+    pub(super) fn fitted_to(mut self, cells: &Cells) -> Self {
+        self.keys = cells
+            .keys
+            .iter()
+            .map(|key| hull(key.values.iter().cloned().map(Span::point)))
+            .collect();
+        let measures = self.figures.iter().map(|figures| figures.span(self.rows));
+        let bare = self
+            .recipe
+            .keys
+            .iter()
+            .chain(&self.recipe.keep)
+            .zip(self.keys.iter().cloned().chain(measures));
+        let bare = bare.filter_map(|(expr, span)| Some((expr.as_column()?, span)));
+        let read = self.recipe.keys.iter().zip(&cells.keys).flat_map(|(expr, key)| {
+            sources(expr)
+                .into_iter()
+                .zip(key.sources.iter().map(|spans| hull(spans.iter().cloned())))
+        });
+        for (column, span) in bare.chain(read) {
+            if let Some(known) = self.columns.get_mut(column) {
+                *known = known.intersection(&span);
+            }
+        }
+        self
     }
 
     pub(crate) fn is_sane(&self) -> bool {
@@ -97,4 +130,9 @@ impl Outline {
             && (1..1 << 60).contains(&self.rows)
             && self.figures.iter().all(|figures| figures.present <= self.rows)
     }
+}
+
+/// The least span that holds them all.
+pub(super) fn hull(spans: impl Iterator<Item = Span>) -> Span {
+    spans.fold(Span::EMPTY, |all, span| all.union(&span))
 }

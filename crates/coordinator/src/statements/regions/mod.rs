@@ -99,9 +99,9 @@ impl Execution<'_> {
         };
         let Ok(outlines) = self.coordinator.outlines(table).await else { return error };
         let (regions, fields) = (Region::all(outlines), &table.definition.schema.fields);
-        let advice = Advice::new(&select.query.scan, &regions, fields);
+        let advice = Advice::new(&select.query.scan, fields);
         let fault = |region: &Region| {
-            let lacks = Some(advice.lacks(region.number)).filter(|lacks| !lacks.is_empty())?;
+            let lacks = Some(advice.lacks(region)).filter(|lacks| !lacks.is_empty())?;
             Some(format!(
                 "region {} ({}) lacks {}",
                 region.number,
@@ -118,7 +118,7 @@ impl Execution<'_> {
              get bounds, or ask the nearest exact query: {}",
             table.name(),
             faults.join("; "),
-            advice.nearest(table.name(), |aggregate| call(aggregate, fields)),
+            advice.nearest(&regions).sql(table.name(), |aggregate| call(aggregate, fields)),
         );
         Error::new(error.code, message)
     }
