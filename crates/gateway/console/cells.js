@@ -66,9 +66,32 @@ export function rounded(number) {
     : ROUNDED.format(number);
 }
 
-/** @param {number} share */
+/**
+ * An end to about five digits, rounded away from the truth so that it still bounds it.
+ * @param {number} end
+ * @param {(x: number) => number} outward
+ */
+export function shortened(end, outward) {
+  const decimals = Math.max(0, 4 - Math.floor(Math.log10(Math.abs(end))));
+  return decimals <= 12 ? String(outward(end * 10 ** decimals) / 10 ** decimals) : String(end);
+}
+
+/**
+ * An interval in a few digits that still hold it.
+ * @param {Interval} interval
+ */
+export function range({ lo, hi }) {
+  if (lo === hi) return rounded(lo);
+  return `${grouped(shortened(lo, Math.floor))} to ${grouped(shortened(hi, Math.ceil))}`;
+}
+
+/**
+ * An error as a percentage of two digits, rounded up.
+ * @param {number} share
+ */
 export function percent(share) {
-  return `${Number((share * 100).toPrecision(share < 0.1 ? 2 : 3))}%`;
+  const step = 10 ** (Math.floor(Math.log10(share)) - 1) || 1;
+  return `${rounded(Math.ceil(share / step) * step * 100)}%`;
 }
 
 /** @param {number} milliseconds */

@@ -1,7 +1,7 @@
 // One dimension's card: a histogram to brush, or a list of values to pick from.
 
 import { Bands } from "../bands.js";
-import { compact, error, rounded } from "../cells.js";
+import { compact, error, range } from "../cells.js";
 import { html, problem, show } from "../dom.js";
 import { Backdrop } from "./backdrop.js";
 import { barAt, brushWithKeys, brushWithPointer } from "./brush.js";
@@ -81,7 +81,7 @@ export class Chart {
     });
     const list = html("div", { class: "values" }, this.#bands.element, ...this.#values);
     const longest = Math.max(...this.#values.map((button) => button.title.length));
-    list.style.setProperty("--label", `${Math.min(longest, 14) + 2.5}ch`);
+    list.style.setProperty("--label", `${Math.min(longest, 20) + 2.5}ch`);
     list.style.setProperty("--count", String(this.bins.count));
     return list;
   }
@@ -119,8 +119,7 @@ export class Chart {
       this.#caption.textContent = !partial ? "" : ticks ? "without outliers" : `top ${count}`;
       return;
     }
-    const amount = error(value) === 0 ? "" : ` to ${rounded(value.hi)}`;
-    this.#caption.textContent = `${this.bins.describe([bar])}: ${rounded(value.lo)}${amount}`;
+    this.#caption.textContent = `${this.bins.describe([bar])}: ${range(value)}`;
   }
 
   /**

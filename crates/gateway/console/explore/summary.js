@@ -1,7 +1,7 @@
 // The headline: the measure over all the chosen rows, and how far along the answer is.
 
 import { counted, duration, error, grouped, interval, isBounded } from "../cells.js";
-import { percent, rounded, whyOpen } from "../cells.js";
+import { percent, range, rounded, whyOpen } from "../cells.js";
 import { html, show } from "../dom.js";
 
 /** @import { Frame, Table } from "../api.js" */
@@ -46,5 +46,5 @@ export class Summary {
 /** @param {import("../cells.js").Interval} value */
 function plusMinus(value) {
   const share = error(value) / Math.abs(value.est);
-  return share < 10 ? `± ${percent(share)}` : `${rounded(value.lo)} to ${rounded(value.hi)}`;
+  return share < 10 ? `± ${percent(share)}` : range(value);
 }

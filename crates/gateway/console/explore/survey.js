@@ -53,7 +53,7 @@ async function rangeOf(column, ask) {
  */
 async function withoutTails(column, least, greatest, ask) {
   const name = quoted(column.name);
-  const whole = numberBins(column, least, greatest, column.type === "DOUBLE");
+  const whole = numberBins(column, least, greatest, false);
   const fine = numberBins(column, least, greatest, false, FINE_BARS);
   if (!whole || !fine) return whole;
   const outputs = `${fine.key}, count(*), min(${name}), max(${name})`;

@@ -1,6 +1,6 @@
 // A frame as a table. Known values keep every digit.
 
-import { counted, interval, isBounded, isNumeric, rounded } from "../cells.js";
+import { counted, interval, isBounded, isNumeric, rounded, shortened } from "../cells.js";
 import { html } from "../dom.js";
 
 /** @import { Bounded, Cell, Column, Frame, Value } from "../api.js" */
@@ -57,14 +57,4 @@ function bounded(cell, column) {
   const range = `${end(cell.lo, Math.floor)} to ${end(cell.hi, Math.ceil)}`;
   const ends = html("small", {}, cell.null ? `${range}, or NULL` : range);
   return html("span", { class: "bounded" }, ends, `≈ ${estimate ?? "?"}`);
-}
-
-/**
- * An end to about five digits, rounded away from the truth so that it still bounds it.
- * @param {number} end
- * @param {(x: number) => number} outward
- */
-function shortened(end, outward) {
-  const decimals = Math.max(0, 4 - Math.floor(Math.log10(Math.abs(end))));
-  return decimals <= 12 ? String(outward(end * 10 ** decimals) / 10 ** decimals) : String(end);
 }
