@@ -2,13 +2,15 @@
 //!
 //! `date_trunc('month', day)` is constant on bands of days, and a numeric bin on bands of numbers.
 //! Bands are found by bisection, asking whether the key's span over a range is a single value, so
-//! no function needs a rule of its own. They are remembered for all shards of the query.
+//! no function needs a rule of its own. A unit of time gives a first guess, which spares the
+//! bisection. Bands are remembered for all shards of the query.
 
 use std::collections::BTreeMap;
 
 use parking_lot::RwLock;
 use pcube_bounds::{Cut, Span};
-use pcube_model::{Expr, Value};
+use pcube_cube::Reads;
+use pcube_model::{Expr, Grain, Value};
 
 use crate::segment::{
     StoredColumn,
@@ -22,6 +24,8 @@ const MAX_BANDS: usize = 2048;
 pub(super) struct Bands {
     pub column: usize,
     key: Expr,
+    /// The key is constant in each bin of this grain.
+    grain: Grain,
     /// By the last value of the column in each band: its first, and the key there.
     known: RwLock<BTreeMap<Value, (Value, Value)>>,
 }
@@ -29,7 +33,10 @@ pub(super) struct Bands {
 impl Bands {
     pub fn new(key: &Expr) -> Option<Self> {
         let &[column] = &key.columns()[..] else { return None };
-        Some(Self { column, key: key.clone(), known: RwLock::default() })
+        let mut reads = Reads::default();
+        reads.add(key);
+        let grain = reads.levels().first().map_or(Grain::Exact, |level| level.grain);
+        Some(Self { column, key: key.clone(), grain, known: RwLock::default() })
     }
 
     /// The key where the column is NULL.
@@ -78,11 +85,19 @@ impl Bands {
         }
         drop(known);
 
-        let key = self.key_over(coding, code, code)?;
         let Extent { lo, hi, .. } = stored.extents[0];
+        let bin_end = match value {
+            Value::Int(int) => {
+                let value = Value::Int(self.grain.bin(int, stored.data_type).1);
+                coding.code_above(&Cut { value, after: true }).saturating_sub(1).min(hi).max(code)
+            }
+            _ => code,
+        };
+        let guessed = |end: u64| Some((end, self.key_over(coding, code, end)?));
+        let (end, key) = guessed(bin_end).or_else(|| guessed(code))?;
         let same = |from: u64, to: u64| self.key_over(coding, from, to).is_some();
-        let last = code + count_below(hi.saturating_sub(code), |more| same(code, code + more + 1));
-        let first = code - count_below(code.saturating_sub(lo), |more| same(code - more - 1, last));
+        let last = end + reach(hi.saturating_sub(end), |more| same(code, end + more + 1));
+        let first = code - reach(code.saturating_sub(lo), |more| same(code - more - 1, last));
         self.known.write().insert(coding.value(last), (coding.value(first), key.clone()));
         Some((last, key))
     }
@@ -92,4 +107,9 @@ impl Bands {
         Span::of(&self.key, &|_| Span { lo: lo.clone(), hi: hi.clone(), value: true, null: false })
             .as_point()
     }
+}
+
+/// How many of `room` further codes are in the band. Mostly none is, which takes one look.
+fn reach(room: u64, is_inside: impl Fn(u64) -> bool) -> u64 {
+    if room > 0 && is_inside(0) { count_below(room, is_inside) } else { 0 }
 }
