@@ -4,7 +4,8 @@ use std::{fs, io, path::Path};
 
 use pcube_fuzz::{loading, segments};
 use pcube_ingest::{ExportFormat, Options};
-use pcube_quasi::{Cells, Coded, Grid, Model, Tolerance};
+use pcube_model::{MaxError, Model};
+use pcube_quasi::{Cells, Coded, Grid, Tolerance};
 use pcube_tree::Segment;
 
 const TABLES: [&str; 5] = [
@@ -34,7 +35,7 @@ fn main() -> io::Result<()> {
     write("values", VALUES)?;
     write("logs", LOGS)?;
     write("parquet", [TABLES[0], TABLES[3], TABLES[4]].map(parquet))?;
-    write("segments", [(1, 8), (12, 4), (40, 16), (600, 256)].map(segment))?;
+    write("segments", segment_seeds().map(|seed| seed.expect("it encodes")))?;
     write("regions", Model::ALL.map(region))
 }
 
@@ -53,8 +54,19 @@ fn parquet(text: &str) -> Vec<u8> {
     loading::export(ExportFormat::Parquet, &schema, &batch)
 }
 
-fn segment((rows, leaf_rows): (i64, u32)) -> Vec<u8> {
-    Segment::encode(&segments::layout(leaf_rows), &segments::rows(rows)).expect("it encodes")
+fn segment_seeds() -> [pcube_model::Result<Vec<u8>>; 8] {
+    let plain =
+        |rows, leaf_rows| Segment::encode(&segments::layout(leaf_rows), &segments::rows(rows));
+    [
+        plain(1, 8),
+        plain(12, 4),
+        plain(40, 16),
+        plain(600, 256),
+        segments::cubed(2000, None),
+        segments::cubed(2000, Some(MaxError::Share(0.1))),
+        segments::summarized(30, ""),
+        segments::summarized(2000, "WITH (max_error = '10%')"),
+    ]
 }
 
 fn region(model: Model) -> Vec<u8> {

@@ -3,9 +3,12 @@
 use std::sync::{Arc, LazyLock};
 
 use pcube_bounds::{Effort, Progress};
-use pcube_model::{Batch, DataType, Field, Layout, Limits, Query, Result, Schema, Value};
-use pcube_sql::{Catalog, Statement};
-use pcube_tree::{Cursor, Search, Segment, View, merge, refine};
+use pcube_model::{
+    Batch, Cube, Cuboid, DataType, Field, Layout, Level, Limits, MaxError, Query, Result, Schema,
+    Value,
+};
+use pcube_sql::{Catalog, RegionStatement, Statement, Summarizing};
+use pcube_tree::{Cursor, Search, Segment, Summarizer, View, merge, refine};
 
 const COLUMNS: [(&str, DataType); 5] = [
     ("day", DataType::Date),
@@ -15,12 +18,13 @@ const COLUMNS: [(&str, DataType); 5] = [
     ("price", DataType::Decimal { precision: 38, scale: 2 }),
 ];
 
-const QUERIES: [&str; 5] = [
+const QUERIES: [&str; 6] = [
     "SELECT count(*), sum(qty), avg(mass), stddev(price) FROM t WHERE day > DATE '1970-01-09' AND shop <> 's1'",
     "SELECT shop, sum(price), min(mass), max(day) FROM t WHERE qty < 40 GROUP BY shop",
     "SELECT date_trunc('week', day), sum(mass), var_pop(qty) FROM t GROUP BY 1",
     "SELECT count(DISTINCT shop), percentile_cont(0.5) WITHIN GROUP (ORDER BY qty) FROM t",
     "SELECT * FROM t WHERE shop LIKE 's%' ORDER BY qty LIMIT 3",
+    "SELECT shop, count(*), sum(qty), sum(mass) FROM t WHERE day < DATE '1970-01-15' GROUP BY shop",
 ];
 
 struct OneTable(Schema);
@@ -39,15 +43,44 @@ impl Catalog for OneTable {
     }
 }
 
-static PLANS: LazyLock<[Arc<Query>; 5]> = LazyLock::new(|| {
-    let table = OneTable(Schema {
-        fields: COLUMNS.map(|(name, data_type)| Field::new(name, data_type)).into(),
-    });
-    QUERIES.map(|sql| match pcube_sql::plan(sql, &table, &[]) {
-        Ok(Statement::Select(select)) => select.query.into(),
+fn plan(sql: &str) -> Statement {
+    let fields = COLUMNS.map(|(name, data_type)| Field::new(name, data_type)).into();
+    pcube_sql::plan(sql, &OneTable(Schema { fields }), &[]).expect("the statement is valid")
+}
+
+static PLANS: LazyLock<[Arc<Query>; 6]> = LazyLock::new(|| {
+    QUERIES.map(|sql| match plan(sql) {
+        Statement::Select(select) => select.query.into(),
         other => panic!("{sql} gives {other:?}"),
     })
 });
+
+/// A segment of cells in place of `rows(count)`, with the given `WITH (...)` clause.
+pub fn summarized(count: i64, options: &str) -> Result<Vec<u8>> {
+    let sql = format!("ALTER TABLE t SUMMARIZE BY (day, shop) KEEP (qty, mass) {options}");
+    let Statement::Region(RegionStatement::Summarize(Summarizing::Once(_, summarize))) = plan(&sql)
+    else {
+        panic!("{sql}")
+    };
+    let mut summarizer = Summarizer::new(&summarize.recipe, COLUMNS.len());
+    summarizer.add_rows(&rows(count), &layout(1).types)?;
+    Ok(summarizer.finish(&[], &[])?.deal(&[0..=u64::MAX], 0)?.remove(0).1)
+}
+
+/// A segment of `rows(count)` with a cuboid inside.
+pub fn cubed(count: i64, max_error: Option<MaxError>) -> Result<Vec<u8>> {
+    let cuboids = vec![Cuboid { levels: vec![Level::exact(1), Level::exact(0)] }];
+    let mut layout = layout(1024);
+    layout.cubes = vec![Cube {
+        name: "c".into(),
+        columns: vec![0, 1],
+        measures: vec![2, 3],
+        budget: 10.0,
+        cuboids,
+        max_error,
+    }];
+    Segment::encode(&layout, &rows(count))
+}
 
 pub fn layout(leaf_rows: u32) -> Layout {
     Layout::new(COLUMNS.map(|(_, data_type)| data_type).into(), vec![0, 1, 2], leaf_rows)
@@ -59,7 +92,7 @@ pub fn rows(count: i64) -> Batch {
         let price = Value::Int(i128::from(n % 4) << 100 | i128::from(n % 3));
         vec![
             (n % 20).into(),
-            format!("s{}", n % 5).as_str().into(),
+            format!("s{}", n % 7).as_str().into(),
             (n * 7 % 90).into(),
             mass,
             price,
@@ -90,6 +123,9 @@ pub fn read(bytes: Vec<u8>) {
     }
     let (view, layout) = (View::new(Arc::new(segment)), layout(8));
     view.envelope().ok();
+    for outline in view.outlines() {
+        view.explain(outline, 3).ok();
+    }
     view.batches(&layout, None).try_for_each(|batch| batch.map(drop)).ok();
     for query in PLANS.iter() {
         answer(query, &view).ok();
