@@ -2,7 +2,7 @@
 
 use std::{
     fs::{self, File},
-    io::{self, Write},
+    io::{self, IsTerminal, Write},
     path::{Path, PathBuf},
     time::Instant,
 };
@@ -62,6 +62,11 @@ pub fn run(args: Args, database: &dyn Database, cancel: &Cancel) -> Result<()> {
     if !args.is_piped() && !args.force && args.file.is_file() {
         let message = format!("{} exists; --force replaces it", args.file.display());
         return Err(Error::new(ErrorCode::AlreadyExists, message));
+    }
+    if args.is_piped() && io::stdout().is_terminal() {
+        return Err(Error::invalid(
+            "name a file, or pipe the export somewhere; `pcube sql` shows rows",
+        ));
     }
     let table = find_table(database, &args.table)?;
     let export = database.export(table.as_ref().map_or(&args.table, |table| &table.name))?;

@@ -167,7 +167,9 @@ impl Args {
     /// `--table`, or a name made from the only file's that needs no quotes in SQL.
     pub fn table(&self) -> Result<String> {
         let derived = match &self.files[..] {
-            [only] => only.file_name().and_then(|name| table_name(&name.to_string_lossy())),
+            [only] if !only.starts_with("/dev") => {
+                only.file_name().and_then(|name| table_name(&name.to_string_lossy()))
+            }
             _ => None,
         };
         self.table.clone().or(derived).ok_or_else(|| Error::invalid("name the table with --table"))

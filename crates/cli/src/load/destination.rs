@@ -4,6 +4,8 @@ use pcube_ingest::find_column;
 use pcube_model::{Error, MAX_DIMENSIONS, Result, Schema};
 use pcube_protocol::{Database, Load, NewTable, TableInfo};
 
+use crate::text::note;
+
 pub struct Destination {
     pub name: String,
     existing: Option<TableInfo>,
@@ -28,6 +30,9 @@ impl Destination {
     ) -> Result<Self> {
         let existing = find_table(database, name)?;
         let name = existing.as_ref().map_or(name, |table| &table.name).to_owned();
+        if existing.is_some() && shards.is_some() {
+            note(format_args!("Table {name} exists, so --shards has no effect"));
+        }
         Ok(Self { name, existing, dimensions: dimensions.to_vec(), shards })
     }
 

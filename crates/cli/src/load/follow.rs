@@ -41,8 +41,9 @@ pub fn run(
     let ending = feed.drain(&mut input, args.interval);
     report::rejected(input.rejected()?, options);
     match ending {
+        Ok(()) if feed.total.rows == 0 => note("No rows arrived"),
         Ok(()) => report::outcome(&feed.destination.name, &feed.total, started.elapsed()),
-        Err(_) => note(format_args!("{} committed before this:", counted(feed.total.rows, "row"))),
+        Err(_) => note(format_args!("Loaded {}, then stopped", counted(feed.total.rows, "row"))),
     }
     ending
 }

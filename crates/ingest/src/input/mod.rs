@@ -138,9 +138,9 @@ fn expand(pattern: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-/// Hidden files, markers such as `_SUCCESS`, and Excel's `~$` lock files.
+/// Hidden files, markers such as `_SUCCESS`, Excel's `~$` lock files, and the default data folder.
 fn is_aside(name: &OsStr) -> bool {
-    name.to_string_lossy().starts_with(['.', '_', '~'])
+    name.to_string_lossy().starts_with(['.', '_', '~']) || name == "pcube-data"
 }
 
 /// Lists the files under `path`. Links to folders are not followed: they could lead to a file twice.

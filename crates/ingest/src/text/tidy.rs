@@ -33,7 +33,8 @@ impl<'a> Tidier<'a> {
                 self.has_trimmed |= trim(slot, &record.text);
             }
             let is_gap = slot.start == slot.end && !empty_is_text;
-            let is_marker = || nulls.iter().any(|null| *null == record.text[slot.range()]);
+            let is_marker =
+                || !nulls.is_empty() && nulls.iter().any(|null| *null == record.text[slot.range()]);
             let is_null = match slot.kind {
                 Kind::Bare => is_gap || is_marker(),
                 Kind::Quoted => self.ignores_quotes && (is_gap || is_marker()),

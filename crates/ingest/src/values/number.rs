@@ -90,7 +90,19 @@ impl<'a> Plain<'a> {
     }
 
     /// The number times ten to the `scale`. Rounding goes half away from zero.
+    #[inline]
     pub fn scaled(self, scale: u8, round: bool) -> Result<i128, Misfit> {
+        let padding = usize::from(scale)
+            .checked_sub(self.fraction.len())
+            .filter(|_| self.exponent.is_none() && self.whole.len() + usize::from(scale) <= 18);
+        let Some(padding) = padding else { return self.scaled_any(scale, round) };
+        let append = |sum: i64, digit: u8| sum * 10 + i64::from(digit - b'0');
+        let magnitude = self.fraction.bytes().fold(self.whole.bytes().fold(0, append), append)
+            * 10_i64.pow(padding as u32);
+        Ok(if self.text.starts_with('-') { -magnitude } else { magnitude }.into())
+    }
+
+    fn scaled_any(self, scale: u8, round: bool) -> Result<i128, Misfit> {
         let kept =
             self.whole.len() as i64 + i64::from(self.exponent.unwrap_or(0)) + i64::from(scale);
         let mut digits = self.whole.bytes().chain(self.fraction.bytes()).map(|byte| byte - b'0');

@@ -49,6 +49,19 @@ pub struct Digits {
 }
 
 impl Numerals {
+    /// Adds a value if it is just a few digits, as most are, and says whether it was.
+    #[inline(always)]
+    pub fn add_count(&mut self, text: &str) -> bool {
+        let is_count = matches!(text.as_bytes(), [b'0'] | [b'1'..=b'9', ..])
+            && text.len() <= 15
+            && text.bytes().all(|byte| byte.is_ascii_digit());
+        if is_count {
+            self.count += 1;
+            self.shared.whole = self.shared.whole.max(text.len());
+        }
+        is_count
+    }
+
     /// Adds a value, and says whether it is a number at all.
     #[inline]
     pub fn add(&mut self, Cell { kind, text }: Cell, line: u64) -> bool {

@@ -128,8 +128,20 @@ impl Builder {
     }
 
     /// Adds a value, or says why it cannot.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, cell: Cell) -> Result<(), String> {
+        if let (DataType::BigInt, Slots::Int(ints)) = (self.reading.data_type, &mut self.slots)
+            && cell.kind != Kind::Null
+            && let Some(int) = number::small_integer(cell.text)
+        {
+            ints.push(int);
+            self.rows += 1;
+            return Ok(());
+        }
+        self.push_any(cell)
+    }
+
+    fn push_any(&mut self, cell: Cell) -> Result<(), String> {
         if cell.kind == Kind::Null {
             self.push_null();
         } else if let Err(fault) = self.push_value(cell) {

@@ -115,11 +115,17 @@ pub struct Evidence {
 }
 
 impl Evidence {
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, cell: Cell, line: u64) {
-        if cell.kind == Kind::Null {
-            return;
+        if cell.kind == Kind::Bare && self.numerals.add_count(cell.text) {
+            self.count += 1;
+            self.not_boolean = true;
+        } else if cell.kind != Kind::Null {
+            self.add_any(cell, line);
         }
+    }
+
+    fn add_any(&mut self, cell: Cell, line: u64) {
         let text = trimmed(cell.text);
         if !text.as_bytes().first().is_some_and(u8::is_ascii_digit) && words::is_missing(text) {
             self.markers += u64::from(!text.is_empty());
