@@ -18,7 +18,7 @@ pub const NESTING: usize = 64;
 pub const EXPANSION: u64 = 500;
 
 /// What any compressed file may grow to.
-pub const FREE_EXPANSION_BYTES: u64 = 64 << 20;
+pub const FREE_EXPANSION_BYTES: u64 = 24 << 20;
 
 /// The largest part of a workbook that is held in memory, such as its shared strings.
 pub const WORKBOOK_PART_BYTES: u64 = 256 << 20;

@@ -1,10 +1,16 @@
 //! What a file is, told by its first bytes, and its content once decompressed.
 
-use std::io::{self, BufReader, Read};
+use std::{
+    io::{self, BufReader, Read},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
 
 use pcube_model::{Error, ErrorCode, Result};
 
-use super::{Blob, Progress, read_error};
+use super::{Blob, Handle, Progress, read_error};
 use crate::limits::{self, EXPANSION, FREE_EXPANSION_BYTES};
 
 const GZIP: &[u8] = b"\x1f\x8b";
@@ -77,7 +83,8 @@ pub fn check_is_plain(start: &[u8]) -> Result<()> {
 pub fn unpacked(blob: &Blob, progress: &Progress) -> Result<Box<dyn Read + Send>> {
     let handle = blob.open(progress)?;
     let start = handle.bytes_at(0, 4)?;
-    let buffered = |handle| BufReader::with_capacity(128 << 10, handle);
+    let taken = Arc::new(AtomicU64::new(0));
+    let buffered = |handle| BufReader::with_capacity(16 << 10, Counted(handle, taken.clone()));
     let decoder: Box<dyn Read + Send> = if start.starts_with(GZIP) {
         Box::new(flate2::bufread::MultiGzDecoder::new(buffered(handle)))
     } else if start == ZSTD || start == ZSTD_SKIPPED_FRAME {
@@ -85,7 +92,7 @@ pub fn unpacked(blob: &Blob, progress: &Progress) -> Result<Box<dyn Read + Send>
     } else {
         return Ok(Box::new(handle));
     };
-    Ok(Box::new(Expanding { decoder, room: may_grow_to(blob.len) }))
+    Ok(Box::new(Expanding { decoder, taken, given: 0 }))
 }
 
 impl Blob {
@@ -111,9 +118,20 @@ pub fn bomb() -> Error {
     ))
 }
 
+/// Counts the compressed bytes that a decoder takes.
+struct Counted(Handle, Arc<AtomicU64>);
+
+impl Read for Counted {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        self.0.read(bytes).inspect(|&read| _ = self.1.fetch_add(read as u64, Relaxed))
+    }
+}
+
+/// Holds the growth to the limit all along, so that a bomb is refused near its start.
 struct Expanding {
     decoder: Box<dyn Read + Send>,
-    room: u64,
+    taken: Arc<AtomicU64>,
+    given: u64,
 }
 
 impl Read for Expanding {
@@ -123,7 +141,10 @@ impl Read for Expanding {
                 Error::invalid(format!("the compressed data is damaged or cut short ({cause})"))
             }))
         })?;
-        self.room = self.room.checked_sub(read as u64).ok_or_else(|| io::Error::other(bomb()))?;
+        self.given += read as u64;
+        if self.given > may_grow_to(self.taken.load(Relaxed)) {
+            return Err(io::Error::other(bomb()));
+        }
         Ok(read)
     }
 }
