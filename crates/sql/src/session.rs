@@ -96,7 +96,10 @@ fn assign(name: String, value: Option<String>) -> Result<Statement> {
     if let Some(value) = &value {
         at_most(MAX_NAME_BYTES, value.len(), "bytes in an option's value")?;
         if !allowed.is_empty() && !allowed.iter().any(|text| text.eq_ignore_ascii_case(value)) {
-            let cure = format!("it is always {}", allowed[0]);
+            let cure = match name.as_str() {
+                "statement_timeout" => "SET deadline stops a query with the bounds reached".into(),
+                _ => format!("it is always {}", allowed[0]),
+            };
             return Err(unsupported_but(format!("{name} = {value:?}"), cure));
         }
     }

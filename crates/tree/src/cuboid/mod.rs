@@ -28,7 +28,7 @@ pub(crate) use pack::pack;
 use pcube_cube::{Held, Inventory, cuboid_id};
 use pcube_model::{Cuboid, Result};
 pub use route::sources;
-pub(crate) use route::{Modelled, Route, Routes, route};
+pub(crate) use route::{Modelled, Route, Routes, is_quick, route};
 use serde::{Deserialize, Serialize};
 pub(crate) use translate::Translation;
 

@@ -88,6 +88,17 @@ pub(crate) fn route(search: &Search, reader: &Reader) -> Result<(Option<Route>, 
     ))
 }
 
+/// Whether the scan's groups cost less to find exactly in the reader's rows than to bound. A table
+/// has cubes for the sake of such scans, which then mostly read little more than a boundary.
+pub(crate) fn is_quick(search: &Search, reader: &Reader) -> bool {
+    const FEW_LEAVES: f64 = 300.0;
+    let segment = reader.view().segment();
+    !search.plan.scan.keys.is_empty()
+        && search.plan.scan.listing.is_none()
+        && !segment.header.cuboids.is_empty()
+        && Costs::new(&search.plan, reader).of_rows() < FEW_LEAVES
+}
+
 /// The cuboids that a cursor over these views would read.
 pub fn sources(search: &Search, views: &[View]) -> Result<Vec<Source>> {
     let mut sources = Vec::new();

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     View,
-    cuboid::{Route, Translation, route},
+    cuboid::{Route, Translation, is_quick, route},
     read::Reader,
     summarized::Questions,
 };
@@ -38,6 +38,8 @@ struct Branch {
 pub(super) struct Shared {
     pub search: Arc<Search>,
     pub readers: Vec<Reader>,
+    /// Whether it is finished in its first round, whatever the effort asked for.
+    is_quick: bool,
     /// For each reader, the scan as its summarized cells can take it.
     pub questions: Vec<Questions>,
     /// Each thread at work takes one out, so that none waits for another.
@@ -111,7 +113,8 @@ impl Cursor {
         parts.flat_map(move |(part, effort)| {
             part.branches.iter().map(move |Branch { shared, translation }| {
                 // Cells have no marginals, and are about as quick to scan as to bound.
-                let width = if translation.is_some() { 0.0 } else { effort.width };
+                let width =
+                    if translation.is_some() || shared.is_quick { 0.0 } else { effort.width };
                 let steps = effort
                     .steps
                     .map(|steps| steps.saturating_sub(self.steps().saturating_sub(shared.steps())));
@@ -148,6 +151,7 @@ impl Shared {
                 .iter()
                 .map(|reader| Questions::new(&search.plan.scan, reader.view()))
                 .collect::<Result<_>>()?,
+            is_quick: readers.iter().all(|reader| is_quick(search, reader)),
             readers,
             tallies: Mutex::default(),
             failure: Mutex::default(),
