@@ -4,6 +4,8 @@ use std::io::{self, BufWriter, Write};
 
 use pcube_model::{Batch, Column, DataType, Schema, Values};
 
+use crate::input::check_is_plain;
+
 pub struct CsvWriter<W: Write> {
     out: BufWriter<W>,
     types: Vec<DataType>,
@@ -15,7 +17,11 @@ impl<W: Write> CsvWriter<W> {
         let mut out = BufWriter::with_capacity(256 << 10, out);
         for (index, field) in schema.fields.iter().enumerate() {
             out.write_all(if index == 0 { b"" } else { b"," })?;
-            write_text(&mut out, &field.name)?;
+            match check_is_plain(field.name.as_bytes()) {
+                Ok(()) => write_text(&mut out, &field.name)?,
+                // Bare, a name such as `<?xml` would make the file pass for another format.
+                Err(_) => write_quoted(&mut out, &field.name)?,
+            }
         }
         out.write_all(b"\n")?;
         Ok(Self { out, types: schema.types(), blank_rows: 0 })
@@ -68,5 +74,9 @@ fn write_text(out: &mut impl Write, text: &str) -> io::Result<()> {
     {
         return out.write_all(text.as_bytes());
     }
+    write_quoted(out, text)
+}
+
+fn write_quoted(out: &mut impl Write, text: &str) -> io::Result<()> {
     write!(out, "\"{}\"", text.replace('"', "\"\""))
 }

@@ -76,6 +76,15 @@ fn values(table: &Table) -> Vec<Vec<Value>> {
 }
 
 #[test]
+fn a_column_named_like_another_format_is_exported_as_csv_all_the_same() {
+    for name in ["<?xml", "<!DOCTYPE html>", "%PDF-1"] {
+        let (schema, rows) = (crate::support::schema(&[(name, BigInt)]), vec![vec![Value::Int(7)]]);
+        let csv = export(ExportFormat::Csv, &schema, &Batch::from_rows(&[BigInt], &rows));
+        assert_eq!(load_into(&schema, csv, "").map(|table| values(&table)), Ok(rows), "{name}");
+    }
+}
+
+#[test]
 fn an_export_loads_as_the_same_rows() {
     let all = [
         Boolean,
