@@ -75,7 +75,9 @@ impl<T: Target> Workload<T> {
                 18..31 => self.write_with_key(&mut random).await?,
                 31..35 => self.write_without_key(&mut random).await?,
                 35..38 => self.maintain(&mut random).await?,
-                _ => self.target.status().await.map_or(Ok(()), |status| check_key_space(&status))?,
+                _ => {
+                    self.target.status().await.map_or(Ok(()), |status| check_key_space(&status))?
+                }
             }
             self.target.sleep(self.mix.pause.mul_f64(random.random::<f64>().powi(2))).await;
         }

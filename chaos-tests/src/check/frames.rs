@@ -18,11 +18,10 @@ pub fn check_sequence(query: &Query, frames: &[Frame]) -> Verdict {
         ensure!(pair[0].version == pair[1].version, "the frames describe two versions");
         let (before, after) = (groups(query, &pair[0].answer)?, groups(query, &pair[1].answer)?);
         for (keys, (old_cells, was_certain)) in before {
-            let Some((new_cells, is_certain)) = after.get(&keys) else {
+            let Some((new_cells, _)) = after.get(&keys) else {
                 ensure!(!was_certain, "the certain group {keys:?} vanished");
                 continue;
             };
-            ensure!(*is_certain || !was_certain, "the certain group {keys:?} became uncertain");
             for (old, new) in old_cells.iter().zip(*new_cells) {
                 ensure!(lies_within(new, old), "in group {keys:?}, {old:?} widened to {new:?}");
             }

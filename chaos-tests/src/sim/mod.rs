@@ -9,6 +9,8 @@ mod faults;
 mod host;
 mod logging;
 mod network;
+#[cfg(test)]
+mod regressions;
 mod site;
 mod storage;
 mod watch;
@@ -21,6 +23,7 @@ use std::{
 };
 
 use futures::future::{try_join, try_join_all};
+use pcube_coordinator::Tuning;
 use pcube_protocol::node::Role;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
@@ -33,6 +36,9 @@ use crate::{
 };
 
 const CLIENTS: usize = 3;
+
+/// Numbers of coordinators and workers. With none of either, one node does it all.
+const SHAPES: [[usize; 2]; 8] = [[0, 0], [1, 1], [1, 3], [1, 4], [3, 3], [3, 3], [3, 4], [3, 4]];
 
 /// How long faults go on.
 const STORM: Duration = Duration::from_secs(8);
@@ -90,7 +96,8 @@ async fn play(world: &Arc<World>) -> Verdict<Counts> {
     let summarizes = world.executor.chance(0.3);
     let mix = Mix { pause: Duration::from_millis(700), load_rows: 80, summarizes };
     let workload = Workload::new(Clients::new(world), mix);
-    form_cluster(world, &workload.target).await?;
+    let shape = world.executor.pick(&SHAPES).unwrap_or_default();
+    form_cluster(world, &workload.target, shape, site::small_tuning(world)).await?;
     workload.create_table(&mut fork()).await?;
 
     let storm = async {
@@ -112,13 +119,16 @@ async fn play(world: &Arc<World>) -> Verdict<Counts> {
     workload.finish().await
 }
 
-async fn form_cluster(world: &Arc<World>, clients: &Clients) -> Verdict {
-    let shapes = [(0, 0), (1, 1), (1, 3), (1, 4), (3, 3), (3, 3), (3, 4), (3, 4)];
-    let (coordinators, workers) = world.executor.pick(&shapes).unwrap_or_default();
-    let tuning = site::small_tuning(world);
+async fn form_cluster(
+    world: &Arc<World>,
+    clients: &Clients,
+    [coordinators, workers]: [usize; 2],
+    tuning: Tuning,
+) -> Verdict {
     tracing::debug!(coordinators, workers, ?tuning);
     world.state().tuning = tuning;
-    world.state().copies = workers.min(3);
+    // A shard made while a worker is given up for dead starts one short, but never with a minority.
+    world.state().copies = workers.min(2);
     let roles = [(Role::Coordinator, coordinators), (Role::Worker, workers)];
     let roles = roles.into_iter().flat_map(|(role, count)| vec![role; count]);
     roles.chain((workers == 0).then_some(Role::Standalone)).for_each(|role| world.add_site(role));

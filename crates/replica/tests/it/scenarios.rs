@@ -247,3 +247,15 @@ fn a_leader_that_lost_a_file_lets_another_send_the_snapshot() {
         (Some(2), Some(40))
     );
 }
+
+#[test]
+fn a_stranded_replica_learns_of_its_removal_from_its_peers_successors() {
+    let mut cluster = Cluster::new(0, 4, &[1, 2]);
+    move_to(&mut cluster, &[1, 2, 3]);
+    cluster.crash(3);
+    move_to(&mut cluster, &[4]);
+    move_to(&mut cluster, &[1]);
+    cluster.start(3);
+    cluster.run(40);
+    cluster.assert_settled_on(&[1]);
+}

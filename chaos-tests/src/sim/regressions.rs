@@ -1,0 +1,83 @@
+//! Bugs that the simulator found, each cut down to a script. A seed would not do: what it does
+//! shifts whenever pcube changes.
+
+use std::{ops::Range, sync::Arc, time::Duration};
+
+use pcube_coordinator::Tuning;
+use pcube_model::{Limits, Result};
+use pcube_protocol::Request;
+use pcube_replica::Fault;
+use rand::{SeedableRng, rngs::StdRng};
+
+use super::{TIME_LIMIT, audit, clients::Clients, eventually, form_cluster, world::World};
+use crate::{
+    model::{self, Row, Write},
+    workload::Target,
+};
+
+/// Runs `script` on a cluster with an empty table, and then audits the cluster.
+fn play(shape: [usize; 2], tuning: Tuning, script: impl AsyncFnOnce(&Arc<World>, &Clients)) {
+    let world = World::new(0, None);
+    let clients = Clients::new(&world);
+    let verdict = world.executor.run(TIME_LIMIT, async {
+        form_cluster(&world, &clients, shape, tuning).await?;
+        run(&clients, &model::create_table(1, 16)).await.unwrap();
+        script(&world, &clients).await;
+        eventually(&world, || async {
+            audit::check_settled(&world, &clients.status().await.unwrap())
+        })
+        .await
+    });
+    assert_eq!((verdict, world.state().alarm.take()), (Ok(()), None));
+    world.clear();
+}
+
+async fn run(clients: &Clients, sql: &str) -> Result<()> {
+    clients.execute(Request::new(sql), Limits::default(), false).await.1.map(drop)
+}
+
+fn insert(ids: Range<i64>) -> String {
+    let mut random = StdRng::seed_from_u64(0);
+    Write::Insert(ids.map(|id| Row::random(id, &mut random)).collect()).sql()
+}
+
+#[test]
+fn a_merge_whose_fsync_fails_leaves_no_file() {
+    play([0, 0], Tuning { inline_bytes: 0, ..Tuning::default() }, async |world, clients| {
+        run(clients, &insert(0..50)).await.unwrap();
+        run(clients, &insert(50..51)).await.unwrap();
+        let [_, shards] = world.state().sites[0].volumes.clone();
+        shards.disk.set_fault(Some(Fault::SyncFails));
+        run(clients, "OPTIMIZE t").await.unwrap_err();
+        shards.disk.set_fault(None);
+    });
+}
+
+#[test]
+fn a_split_while_a_worker_is_silent_keeps_three_copies() {
+    play([1, 3], Tuning { shard_rows: 20, ..Tuning::default() }, async |world, clients| {
+        world.state().copies = 3;
+        world
+            .process(3)
+            .unwrap()
+            .host
+            .life
+            .pause_until(world.executor.now() + Duration::from_secs(8));
+        clients.sleep(Duration::from_secs(3)).await;
+        run(clients, &insert(0..20)).await.unwrap();
+        run(clients, &insert(20..40)).await.unwrap();
+        // Every status is checked for lost copies.
+        while clients.status().await.unwrap().shards.len() == 1 {
+            clients.sleep(Duration::from_millis(100)).await;
+        }
+    });
+}
+
+#[test]
+fn a_cube_can_be_made_on_a_table_with_a_summarized_region() {
+    play([0, 0], Tuning::default(), async |_, clients| {
+        run(clients, &insert(0..50)).await.unwrap();
+        run(clients, "ALTER TABLE t SUMMARIZE WHERE x < 8 BY (tag) KEEP (amount)").await.unwrap();
+        run(clients, "CREATE CUBE c ON t (tag) WITH (budget = '100%')").await.unwrap();
+    });
+}
