@@ -14,15 +14,12 @@ type Groups<'a> = BTreeMap<Vec<Value>, (&'a [Cell], bool)>;
 
 /// What can be checked without knowing the truth.
 pub fn check_sequence(query: &Query, frames: &[Frame]) -> Verdict {
-    for pair in frames.windows(2) {
-        ensure!(pair[0].version == pair[1].version, "the frames describe two versions");
-        let (before, after) = (groups(query, &pair[0].answer)?, groups(query, &pair[1].answer)?);
-        for (keys, (old_cells, was_certain)) in before {
-            let Some((new_cells, _)) = after.get(&keys) else {
-                ensure!(!was_certain, "the certain group {keys:?} vanished");
-                continue;
-            };
-            for (old, new) in old_cells.iter().zip(*new_cells) {
+    // A group may drop out of a frame that admits to more rows, but it must not come back wider.
+    let mut shown = BTreeMap::new();
+    for frame in frames {
+        ensure!(frame.version == frames[0].version, "the frames describe two versions");
+        for (keys, (cells, _)) in groups(query, &frame.answer)? {
+            for (old, new) in shown.insert(keys.clone(), cells).into_iter().flatten().zip(cells) {
                 ensure!(lies_within(new, old), "in group {keys:?}, {old:?} widened to {new:?}");
             }
         }
