@@ -14,11 +14,17 @@ type Groups<'a> = BTreeMap<Vec<Value>, (&'a [Cell], bool)>;
 
 /// What can be checked without knowing the truth.
 pub fn check_sequence(query: &Query, frames: &[Frame]) -> Verdict {
-    // A group may drop out of a frame that admits to more rows, but it must not come back wider.
-    let mut shown = BTreeMap::new();
+    // An uncertain group may drop out of a frame, but it must not come back wider.
+    let (mut shown, mut proven) = (BTreeMap::new(), Vec::new());
     for frame in frames {
         ensure!(frame.version == frames[0].version, "the frames describe two versions");
-        for (keys, (cells, _)) in groups(query, &frame.answer)? {
+        let groups = groups(query, &frame.answer)?;
+        for keys in proven.drain(..) {
+            let is_certain = groups.get(&keys).is_some_and(|(_, certain)| *certain);
+            ensure!(is_certain, "the certain group {keys:?} vanished or became uncertain");
+        }
+        for (keys, (cells, is_certain)) in groups {
+            proven.extend(is_certain.then(|| keys.clone()));
             for (old, new) in shown.insert(keys.clone(), cells).into_iter().flatten().zip(cells) {
                 ensure!(lies_within(new, old), "in group {keys:?}, {old:?} widened to {new:?}");
             }

@@ -28,7 +28,13 @@ pub(super) struct Merged {
 }
 
 /// Merges the reports for the grouping set that leaves out the keys whose bits are in `left_out`.
-pub(super) fn merge(scan: &Scan, reports: &[Report], left_out: u64) -> Result<Merged> {
+/// Groups with the `proven` keys are known to exist, whatever the reports say.
+pub(super) fn merge<'a>(
+    scan: &Scan,
+    reports: &[Report],
+    left_out: u64,
+    proven: impl Iterator<Item = &'a [Value]>,
+) -> Result<Merged> {
     let dropped = |key: usize| key < 64 && left_out >> key & 1 == 1;
     let mut groups = Groups::new(scan);
     let mut key = Vec::new();
@@ -44,6 +50,9 @@ pub(super) fn merge(scan: &Scan, reports: &[Report], left_out: u64) -> Result<Me
     if (0..scan.keys.len()).all(dropped) {
         // The grand total has its row even when nothing matches.
         groups.find(&vec![Value::Null; scan.keys.len()]);
+    }
+    for key in proven {
+        groups.find(key);
     }
     let certain = groups.count();
 

@@ -11,8 +11,15 @@ use super::{
 };
 use crate::{Answer, Cell, Report, check_size};
 
-/// The output cells that earlier frames showed, by grouping set and key.
-pub(crate) type Shown = HashMap<Vec<Value>, Vec<Cell>>;
+/// What earlier frames showed, by the position of the grouping set and then the key.
+pub(crate) type Shown = HashMap<Vec<Value>, ShownRow>;
+
+#[derive(Debug, Default)]
+pub(crate) struct ShownRow {
+    cells: Vec<Cell>,
+    /// A node's children may know less than it did, but what was proven stays so.
+    certain: bool,
+}
 
 /// A group that HAVING has not ruled out.
 struct Row {
@@ -28,7 +35,8 @@ pub(super) fn window(query: &Query) -> Range<usize> {
     position(query.offset)..position(query.offset.saturating_add(query.limit.unwrap_or(u64::MAX)))
 }
 
-/// The answer that the reports support. With `shown`, no cell is wider than it was before.
+/// The answer that the reports support. With `shown`, no cell is wider than it was before, and a row
+/// that was certain still is.
 pub(crate) fn assemble(
     query: &Query,
     reports: &[Report],
@@ -36,7 +44,10 @@ pub(crate) fn assemble(
 ) -> Result<Answer> {
     let (mut rows, mut unfound) = (Vec::new(), Vec::new());
     for (set, &left_out) in query.grouping_sets.iter().enumerate() {
-        let merged = merge(&query.scan, reports, left_out)?;
+        let certain = shown.iter().flat_map(|shown| shown.iter()).filter(|(_, row)| row.certain);
+        let proven =
+            certain.filter_map(|(identity, _)| identity.strip_prefix(&[Value::from(set as i64)]));
+        let merged = merge(&query.scan, reports, left_out, proven)?;
         for group in merged.found {
             rows.extend(Row::new(query, set, group)?);
         }
@@ -55,24 +66,29 @@ pub(crate) fn assemble(
     }
     rows.sort_unstable_by(by_estimate);
 
-    let (listed, more_rows) = choose(query, &rows, &unfound, &directions, settled);
+    let was_certain = |row: &Row| {
+        shown
+            .as_ref()
+            .and_then(|shown| shown.get(&row.identity(query)))
+            .is_some_and(|row| row.certain)
+    };
+    let (listed, more_rows) = choose(query, &rows, &unfound, &directions, settled, &was_certain);
     let mut answer = Answer { more_rows, ..Answer::default() };
     for (position, &(row, certain)) in listed.iter().enumerate() {
         let mut cells = rows[row].outputs(query, settled)?;
         if let Some(shown) = shown.as_deref_mut().filter(|_| !settled) {
             let earlier = shown.entry(rows[row].identity(query)).or_default();
-            cells.iter_mut().zip(&*earlier).for_each(|(cell, earlier)| cell.tighten(earlier));
-            earlier.clone_from(&cells);
+            cells.iter_mut().zip(&earlier.cells).for_each(|(cell, earlier)| cell.tighten(earlier));
+            *earlier = ShownRow { cells: cells.clone(), certain };
         }
         answer.rows.push(cells);
         answer.uncertain_rows.extend((!certain).then_some(position));
     }
     if !settled && answer.is_exact() {
-        // Every cell is known, but a sort key that is not shown may still reorder the rows.
+        // Every cell is known, but a sort key that is not shown may still reorder the rows,
+        // so the answer must not pass for exact.
         let entrants: Vec<_> = listed.iter().map(|&(row, _)| rows[row].entrant(query)).collect();
-        let in_doubt =
-            |&at: &usize| !entrants[at - 1].certainly_precedes(&entrants[at], &directions);
-        answer.uncertain_rows.extend((1..entrants.len()).filter(in_doubt));
+        answer.more_rows = !entrants.is_sorted_by(|a, b| a.certainly_precedes(b, &directions));
     }
     Ok(answer)
 }
@@ -90,11 +106,13 @@ fn choose(
     unfound: &[Row],
     directions: &[Direction],
     settled: bool,
+    was_certain: &dyn Fn(&Row) -> bool,
 ) -> (Vec<(usize, bool)>, bool) {
     let window = window(query);
     if settled || window == (0..usize::MAX) {
         let listed = window.start.min(rows.len())..window.end.min(rows.len());
-        return (listed.map(|row| (row, rows[row].group.exists)).collect(), !unfound.is_empty());
+        let is_certain = |row: &Row| row.group.exists || was_certain(row);
+        return (listed.map(|row| (row, is_certain(&rows[row]))).collect(), !unfound.is_empty());
     }
     let [entrants, unfound] =
         [rows, unfound].map(|rows| rows.iter().map(|row| row.entrant(query)).collect::<Vec<_>>());
@@ -103,6 +121,7 @@ fn choose(
     for (row, standing) in standings.into_iter().enumerate() {
         match standing {
             Standing::In => listed.push((row, true)),
+            Standing::InDoubt if was_certain(&rows[row]) => listed.push((row, true)),
             Standing::InDoubt if window.contains(&row) => listed.push((row, false)),
             Standing::InDoubt => more = true,
             Standing::Out => {}

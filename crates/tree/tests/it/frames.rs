@@ -3,7 +3,7 @@
 //! `PCUBE_SEEDS=0..100000` runs more seeds, or replays one.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering::Relaxed},
@@ -177,6 +177,7 @@ pub fn verify(query: &Query, frames: &[Answer], truth: &[Row]) -> Result<(), Str
         |row: &[Cell]| row[..keys].iter().map(|cell| cell.estimate().clone()).collect::<Row>();
     let expected: BTreeMap<&[Value], &Row> = truth.iter().map(|row| (&row[..keys], row)).collect();
     let mut earlier: BTreeMap<Row, &Vec<Cell>> = BTreeMap::new();
+    let mut proven = BTreeSet::new();
     for (number, frame) in frames.iter().enumerate() {
         let fault = |what: String| Err(format!("frame {number}: {what}"));
         for (at, row) in frame.rows.iter().enumerate() {
@@ -197,6 +198,12 @@ pub fn verify(query: &Query, frames: &[Answer], truth: &[Row]) -> Result<(), Str
             }
         }
         let listed: Vec<Row> = frame.rows.iter().map(|row| key_of(row)).collect();
+        let certain = (0..listed.len()).filter(|at| !frame.uncertain_rows.contains(at));
+        let certain: BTreeSet<Row> = certain.map(|at| listed[at].clone()).collect();
+        if let Some(lost) = proven.difference(&certain).next() {
+            return fault(format!("{lost:?} was certain, and no longer is"));
+        }
+        proven = certain;
         if frame.is_exact() && !listed.iter().eq(truth.iter().map(|row| &row[..keys])) {
             return fault(format!("{listed:?} are not the rows of {truth:?}, in order"));
         }
