@@ -1,6 +1,7 @@
 """Builds a cube on a Parquet file, and holds its estimates against what was built and its queries against DuckDB's."""
 
 import argparse
+import json
 import statistics
 import subprocess
 import tempfile
@@ -8,11 +9,23 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import duckdb
-import processes
 
+Rows = list[list[Any]]
 REPEATS = 15
+
+
+def run(shell: "subprocess.Popen[str]", sql: str) -> Rows:
+    assert shell.stdin and shell.stdout
+    shell.stdin.write(sql + ";\n")
+    shell.stdin.flush()
+    frame = json.loads(shell.stdout.readline())
+    if "error" in frame:
+        raise SystemExit(frame["error"]["message"])
+    rows: Rows = frame.get("rows", [])
+    return rows
 
 
 def median_ms(work: Callable[[], object]) -> float:
@@ -24,14 +37,14 @@ def median_ms(work: Callable[[], object]) -> float:
     return statistics.median(seconds) * 1e3
 
 
-def build(shell: processes.Shell, statement: str) -> None:
-    table_bytes = shell.run("SHOW TABLES")["rows"][0][-1]
-    estimates = {name: figures for name, *figures in shell.run(f"EXPLAIN {statement}")["rows"]}
+def build(shell: "subprocess.Popen[str]", statement: str) -> None:
+    table_bytes = run(shell, "SHOW TABLES")[0][-1]
+    estimates = {name: figures for name, *figures in run(shell, f"EXPLAIN {statement}")}
     start = time.perf_counter()
-    shell.run(statement)
+    run(shell, statement)
     print(f"built in {time.perf_counter() - start:.1f} s")
     print(f"{'cells':>9} {'counted':>8} {'uniform':>8} {'sampled':>8} {'bytes':>10} {'estimate':>8}  cuboid")
-    cuboids = shell.run("SHOW CUBES")["rows"]
+    cuboids = run(shell, "SHOW CUBES")
     for _, _, name, cells, size, coverage, _ in cuboids:
         if coverage < 1:
             print(f"{name}: only {coverage:.0%} of the rows had room for it")
@@ -55,11 +68,12 @@ def main() -> None:
         data = ["--data", f"{scratch}/pcube"]
         load = [options.pcube, "load", options.file, "--table", "t", "--dimensions", options.columns]
         subprocess.run([*load, *data], check=True, capture_output=True)
-        with processes.shell(options.pcube, *data) as shell:
-            shell.run("OPTIMIZE t")
-            plain = [median_ms(partial(shell.run, query)) for query in options.query]
+        command = [options.pcube, "sql", "--format", "json", *data]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as shell:
+            run(shell, "OPTIMIZE t")
+            plain = [median_ms(partial(run, shell, query)) for query in options.query]
             build(shell, f"CREATE CUBE c ON t ({options.columns}) WITH ({options.options})")
-            cubed = [median_ms(partial(shell.run, query)) for query in options.query]
+            cubed = [median_ms(partial(run, shell, query)) for query in options.query]
         if not options.query:
             return
         peer = duckdb.connect(f"{scratch}/duckdb.db")

@@ -74,16 +74,13 @@ impl Execution<'_> {
             steps.iter().find(|step| step.levels == levels).map_or(0.0, |step| step.cells.counted)
         };
         let demands = brief.demands(&cells);
+        let sized = self.count(brief, &surveyed, group_bys(&demands)).await?;
         let chooser = Chooser {
             rows: table.rows() as f64,
             shards: table.shards.len() as f64,
             demands: &demands,
         };
         let budget = brief.share * table_bytes;
-        if steps.iter().all(|step| step.bytes > budget) {
-            return Err(refusal(chooser, budget, &steps));
-        }
-        let sized = self.count(brief, &surveyed, group_bys(&demands)).await?;
         if surveyed.len() == table.shards.len() {
             return brief.choose(chooser, budget, &sized, &sized);
         }
