@@ -1,4 +1,4 @@
-"""The tables that the query benchmarks use, and random range queries over them."""
+"""The tables that the query benchmarks use, and the queries."""
 
 import datetime
 import random
@@ -11,6 +11,25 @@ from pathlib import Path
 import duckdb
 
 CACHE = Path(tempfile.gettempdir()) / "pcube-benches"
+
+# Queries on lineitem.
+SHAPES = {
+    "TPC-H Q1": """
+        SELECT l_returnflag, l_linestatus, sum(l_quantity), sum(l_extendedprice),
+            sum(l_extendedprice * (1 - l_discount)), sum(l_extendedprice * (1 - l_discount) * (1 + l_tax)),
+            avg(l_quantity), avg(l_extendedprice), avg(l_discount), count(*)
+        FROM t WHERE l_shipdate <= DATE '1998-09-02' GROUP BY 1, 2 ORDER BY 1, 2""",
+    "TPC-H Q6": """
+        SELECT sum(l_extendedprice * l_discount) FROM t
+        WHERE l_shipdate >= DATE '1994-01-01' AND l_shipdate < DATE '1995-01-01'
+            AND l_discount BETWEEN 0.05 AND 0.07 AND l_quantity < 24""",
+    "Selective filter, no dimension": """
+        SELECT count(*), sum(l_quantity) FROM t WHERE l_extendedprice BETWEEN 20000 AND 20010 AND l_tax = 0.03""",
+    "Totals by month": """
+        SELECT count(*), sum(l_extendedprice) FROM t GROUP BY date_trunc('month', l_shipdate) ORDER BY 1, 2""",
+    "Top 10 of 110,000 groups a scale factor": """
+        SELECT l_suppkey, l_discount, sum(l_quantity) FROM t GROUP BY 1, 2 ORDER BY 3 DESC, 1, 2 LIMIT 10""",
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +66,17 @@ def twelve_dimensions(rows: int) -> Table:
     return Table(file, dimensions, "amount", "d0, d1, d2, d3")
 
 
+def named(name: str) -> Table:
+    """A TPC-H scale factor, or 'twelve'."""
+    return twelve_dimensions(6_000_000) if name == "twelve" else lineitem(name)
+
+
+def shapes(table: Table) -> dict[str, str]:
+    """The queries other than ranges that suit a table, by name."""
+    is_lineitem = table.file.stem.startswith("lineitem")
+    return {name: " ".join(sql.split()) for name, sql in SHAPES.items() if is_lineitem}
+
+
 def literal(value: object) -> str:
     if isinstance(value, datetime.date):
         return f"DATE '{value}'"
@@ -61,8 +91,8 @@ def range_queries(table: Table, count: int, seed: int) -> list[str]:
     def test(place: int, name: str) -> str:
         first, second = (chance.choice(rows)[place] for _ in range(2))
         low, high = map(literal, sorted([first, second]))
-        shapes = [f"{name} <= {literal(first)}", f"{name} BETWEEN {low} AND {high}", f"{name} = {literal(first)}", ""]
-        return chance.choices(shapes, weights=[3, 1, 1, 5])[0]
+        forms = [f"{name} <= {literal(first)}", f"{name} BETWEEN {low} AND {high}", f"{name} = {literal(first)}", ""]
+        return chance.choices(forms, weights=[3, 1, 1, 5])[0]
 
     def query() -> str:
         tests = " AND ".join(filter(None, (test(place, name) for place, name in enumerate(table.dimensions))))

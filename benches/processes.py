@@ -1,4 +1,4 @@
-"""Servers and shells of a pcube binary, for the benchmarks of writes and of failures."""
+"""Servers and shells of a pcube binary, for the benchmarks."""
 
 import json
 import socket
@@ -28,7 +28,7 @@ class Shell:
 
     def __init__(self, process: Process) -> None:
         assert process.stdin and process.stdout
-        self.input, self.output = process.stdin, process.stdout
+        self.input, self.output, self.pid = process.stdin, process.stdout, process.pid
 
     def attempt(self, sql: str) -> Any:
         self.input.write(sql + ";\n")
