@@ -5,50 +5,18 @@ Each node in turn gets SIGKILL while one client reads and another writes, and is
     python benches/failover.py
 """
 
-import argparse
 import json
-import os
 import signal
-import subprocess
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
 
-from processes import Process, Shell, await_node, free_addresses, running, shell
+from clusters import Cluster, local_cluster
+from counters import cpu_seconds
+from processes import Shell, shell
+from report import arguments
 
 READ = "SELECT count(*), sum(distance) FROM flights WHERE dep_delay > 15 AND air_time > 100"
 WRITE = "INSERT INTO log VALUES " + ", ".join(f"({n})" for n in range(12))
-
-
-class Cluster:
-    def __init__(self, pcube: str, folder: Path, stack: ExitStack) -> None:
-        self.pcube, self.folder, self.stack = pcube, folder, stack
-        self.addresses = free_addresses(6)
-        self.coordinators = ",".join(self.addresses[:3])
-        self.nodes = [self.start(index) for index in range(6)]
-        self.settle()
-
-    def start(self, index: int) -> Process:
-        role, flag = ("coordinator", "--peers") if index < 3 else ("worker", "--join")
-        flags = ["--data", self.folder / str(index), "--listen", self.addresses[index], flag, self.coordinators]
-        return self.stack.enter_context(running(self.pcube, role, *flags, log=self.folder / f"{index}.log"))
-
-    def run(self, *words: str) -> str:
-        return subprocess.check_output([self.pcube, *words, "--connect", self.coordinators], text=True)
-
-    def settle(self) -> Any:
-        """Waits until every node is up and every shard has a leader and three current replicas."""
-        for address in self.addresses:
-            await_node(self.pcube, address)
-        while True:
-            status = json.loads(self.run("cluster", "status", "--format", "json"))
-            whole = (s["leader"] and [r["lag"] for r in s["replicas"]] == [0] * 3 for s in status["shards"])
-            if sum(node["up"] for node in status["nodes"]) == 6 and all(whole):
-                return status
-            time.sleep(0.25)
 
 
 def longest_pause(client: Shell, sql: str, seconds: float) -> tuple[float, int, int]:
@@ -87,16 +55,9 @@ def kill_each(cluster: Cluster, how: signal.Signals) -> None:
         role = "worker" if victim >= 3 else "leading coordinator" if leads else "coordinator"
         errors = read_errors + write_errors
         print(f"{how.name} {role:20} reads paused {read_pause:.2f} s, writes {write_pause:.2f} s; {errors} errors")
-        cluster.nodes[victim].kill()
-        cluster.nodes[victim].wait()
-        cluster.nodes[victim] = cluster.start(victim)
+        cluster.restart(victim)
     [[rows]] = json.loads(cluster.run("sql", "SELECT count(*) FROM log", "--format", "json"))["rows"]
     assert rows % 12 == 0 and acknowledged <= rows // 12 <= acknowledged + failed
-
-
-def cpu_seconds(process: Process) -> float:
-    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def idle(cluster: Cluster, shards: int = 200, seconds: int = 15) -> None:
@@ -104,21 +65,19 @@ def idle(cluster: Cluster, shards: int = 200, seconds: int = 15) -> None:
     cluster.run("sql", "INSERT INTO wide VALUES " + ", ".join(f"({n})" for n in range(10_000)))
     time.sleep(5)
     held = len(cluster.settle()["shards"])
-    before = [cpu_seconds(node) for node in cluster.nodes]
+    before = [cpu_seconds(node.pid) for node in cluster.nodes]
     time.sleep(seconds)
-    shares = [(cpu_seconds(node) - start) / seconds for node, start in zip(cluster.nodes, before, strict=True)]
+    shares = [(cpu_seconds(node.pid) - start) / seconds for node, start in zip(cluster.nodes, before, strict=True)]
     print(f"idle with {held} shards: worker {max(shares[3:]):.1%}, coordinator {max(shares[:3]):.1%} of a core")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--pcube", default="target/release/pcube")
+    parser = arguments(__doc__)
     parser.add_argument("--signal", default="KILL", choices=["KILL", "TERM", "STOP"], help="STOP is a silent death")
     parser.add_argument("--only", choices=["failover", "idle"])
     options = parser.parse_args()
     for part in [options.only] if options.only else ["failover", "idle"]:
-        with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-            cluster = Cluster(options.pcube, Path(folder), stack)
+        with local_cluster(options.pcube, 3, 3) as cluster:
             if part == "idle":
                 idle(cluster)
             else:
