@@ -109,6 +109,7 @@ pub struct Bracket {
 
 impl Bracket {
     /// Adds the bounds on other rows.
+    #[inline]
     pub fn merge(&mut self, other: &Self) {
         if other.count.hi == 0 {
             return;

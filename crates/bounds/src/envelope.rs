@@ -1,8 +1,6 @@
 //! A few kilobytes that bound any query over a shard, even when the shard is out of reach.
 
-use std::sync::Arc;
-
-use pcube_model::{AggregateFunction, Expr, Scan};
+use pcube_model::{AggregateFunction, Expr};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -104,14 +102,8 @@ impl Envelope {
                 && predicate.judge(&self.summarized.tested(&tests)) != Verdict::None
     }
 
-    /// What it alone says about a scan. For many envelopes, compile one [`Plan`] and call
-    /// [`report_for`](Self::report_for).
-    pub fn report(&self, scan: &Scan) -> Report {
-        self.report_for(&Plan::new(Arc::new(scan.clone())))
-    }
-
     /// What it alone says about a plan's scan.
-    pub fn report_for(&self, plan: &Plan) -> Report {
+    pub fn report(&self, plan: &Plan) -> Report {
         let mut report = self.report_on_whole_rows(plan);
         if let Some(open) = self.summarized.bound(plan) {
             report.widest = Some(report.widest.unwrap_or(0.0).max(open.width()));
@@ -123,10 +115,10 @@ impl Envelope {
     fn report_on_whole_rows(&self, plan: &Plan) -> Report {
         let region = Tested { envelope: self, tests: &plan.tests };
         let mut groups = Groups::new(&plan.scan);
-        if plan.settle(&region, &mut groups) {
+        let Some(residue) = plan.settle(&region, &mut groups) else {
             return Report { groups: groups.list().clone(), ..Report::default() };
-        }
-        let open = plan.bound(&region);
+        };
+        let open = plan.bound(&region, &residue);
         if open.rows.hi == 0 {
             return Report::default();
         }

@@ -6,7 +6,7 @@ use pcube_model::{Aggregate, AggregateFunction, Expr, ExprKind, Scan, Value};
 use smallvec::SmallVec;
 
 use crate::{
-    Count, Groups, Open, Part, Partial, Predicate, Region, Span, Test, Verdict, Weight,
+    Count, Groups, Open, Part, Partial, Predicate, Region, Residue, Span, Test, Verdict, Weight,
     region::Whole, selection::Selection,
 };
 
@@ -50,16 +50,13 @@ impl Plan {
         Self { scan, tests, filter, aggregate_filters }
     }
 
-    /// Accounts for the region in `groups` if that can be done exactly, and says whether it could.
-    pub fn settle(&self, region: &impl Region, groups: &mut Groups) -> bool {
-        match self.filter.judge(region) {
-            _ if region.rows() == 0 => true,
-            Verdict::None => true,
-            Verdict::Some => false,
-            Verdict::All => {
-                self.scan.listing.is_none() && self.settle_all(region, groups).is_some()
-            }
-        }
+    /// Accounts for the region in `groups` if that can be done exactly. Otherwise gives what is left
+    /// of the filter there, to bound it with.
+    #[inline]
+    pub fn settle(&self, region: &impl Region, groups: &mut Groups) -> Option<Residue<'_>> {
+        let residue = self.filter.residue(region).filter(|_| region.rows() > 0)?;
+        let is_whole = residue.is_empty() && self.scan.listing.is_none();
+        if is_whole && self.settle_all(region, groups).is_some() { None } else { Some(residue) }
     }
 
     fn settle_all(&self, region: &impl Region, groups: &mut Groups) -> Option<()> {
@@ -75,22 +72,31 @@ impl Plan {
                 Verdict::All => whole_partial(aggregate, region)?,
             });
         }
-        groups.merge(&key, &partials);
+        let group = groups.find(&key);
+        partials.iter().enumerate().for_each(|(at, partial)| groups.merge(group, at, partial));
         Some(())
     }
 
     /// Bounds on what a region that could not be settled adds to the answer.
-    pub fn bound(&self, region: &impl Region) -> Open {
-        self.bound_part(
-            region,
-            &Whole,
-            self.scan.keys.iter().map(|key| span_in(key, region)).collect(),
-        )
+    #[inline]
+    pub fn bound(&self, region: &impl Region, residue: &Residue<'_>) -> Open {
+        let keys = match &self.scan.keys[..] {
+            [] => Vec::new(),
+            keys => keys.iter().map(|key| span_in(key, region)).collect(),
+        };
+        self.bound_part(region, residue, &Whole, keys)
     }
 
     /// Bounds on what a part of a region adds, given all that its `keys` may be.
-    pub fn bound_part(&self, region: &impl Region, part: &impl Part, keys: Vec<Span>) -> Open {
-        let share = self.filter.share(region, part, Weight::Rows).and(part.share(Weight::Rows));
+    #[inline]
+    pub fn bound_part(
+        &self,
+        region: &impl Region,
+        residue: &Residue<'_>,
+        part: &impl Part,
+        keys: Vec<Span>,
+    ) -> Open {
+        let share = residue.share(region, part, Weight::Rows).and(part.share(Weight::Rows));
         let rows = Count::of(share, region.rows());
         let mut brackets = SmallVec::new();
         for (aggregate, own) in self.scan.aggregates.iter().zip(&self.aggregate_filters) {
@@ -99,7 +105,7 @@ impl Plan {
                 false => Count::of(share.and(own.share(region, part, Weight::Rows)), region.rows()),
             };
             brackets.push(
-                Selection { region, part, filters: [&self.filter, own], rows }.bracket(aggregate),
+                Selection { region, part, residue, own_filter: own, rows }.bracket(aggregate),
             );
         }
         Open { keys, rows, brackets }

@@ -4,6 +4,7 @@
 //! value needs no further thought. Tests of one column against constants are joined into one set.
 
 use pcube_model::{CompareOp, Expr, ExprKind};
+use smallvec::SmallVec;
 
 use crate::{Part, Region, Share, Span, ValueSet, Verdict, Weight};
 
@@ -74,28 +75,73 @@ impl Predicate {
         verdict
     }
 
+    /// What is left to ask of the region's rows, unless none of them can pass.
+    #[inline]
+    pub fn residue(&self, region: &impl Region) -> Option<Residue<'_>> {
+        let clauses = match self {
+            Self::All(clauses) => &clauses[..],
+            _ => std::slice::from_ref(self),
+        };
+        let mut residue = Residue::default();
+        for clause in clauses {
+            let verdict = match *clause {
+                // Tests are most clauses, and this spares each a call.
+                Self::Test(test) => region.judge(test),
+                _ => clause.judge(region),
+            };
+            match verdict {
+                Verdict::None => return None,
+                Verdict::Some => residue.0.push(clause),
+                Verdict::All => {}
+            }
+        }
+        Some(residue)
+    }
+
     /// The share of the region's weight on some rows that, within `part`, are just those it selects.
     pub(crate) fn share(&self, region: &impl Region, part: &impl Part, weight: Weight) -> Share {
-        let share = |clause: &Self| match *clause {
-            // Tests are most clauses, and this spares each a call.
-            Self::Test(test) => test_share(test, region, part, weight),
-            _ => clause.share(region, part, weight),
-        };
+        let share = |clause: &Self| clause.share(region, part, weight);
         match self {
-            Self::Test(test) => test_share(*test, region, part, weight),
+            Self::Test(test) => test_share(*test, region.judge(*test), region, part, weight),
             Self::All(clauses) => clauses.iter().map(share).fold(Share::ALL, Share::and),
             Self::Any(clauses) => clauses.iter().map(share).fold(Share::NONE, Share::or),
         }
     }
 }
 
-#[inline]
-fn test_share(test: usize, region: &impl Region, part: &impl Part, weight: Weight) -> Share {
-    match part
-        .judge(test)
-        .filter(|&verdict| verdict != Verdict::Some)
-        .unwrap_or_else(|| region.judge(test))
-    {
+/// The clauses of a conjunction that may cut a region. Each is judged once, however many weights
+/// are then shared out by it.
+#[derive(Default)]
+pub struct Residue<'a>(SmallVec<[&'a Predicate; 8]>);
+
+impl Residue<'_> {
+    /// Whether every row passes.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The same as [`Predicate::share`] of the whole conjunction.
+    #[inline]
+    pub(crate) fn share(&self, region: &impl Region, part: &impl Part, weight: Weight) -> Share {
+        let share = |clause: &&Predicate| match **clause {
+            Predicate::Test(test) => test_share(test, Verdict::Some, region, part, weight),
+            _ => clause.share(region, part, weight),
+        };
+        self.0.iter().map(share).fold(Share::ALL, Share::and)
+    }
+}
+
+/// `verdict` is that on the whole region.
+#[inline(always)]
+fn test_share(
+    test: usize,
+    verdict: Verdict,
+    region: &impl Region,
+    part: &impl Part,
+    weight: Weight,
+) -> Share {
+    match part.judge(test).filter(|&own| own != Verdict::Some).unwrap_or(verdict) {
         Verdict::None => Share::NONE,
         Verdict::Some => region.share(test, weight),
         Verdict::All => Share::ALL,

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use pcube_model::{Limits, Query, Result};
+use pcube_model::{Limits, Query, Result, Scan};
 
 use crate::{
     Answer, Effort, Report, Stats, Stopped,
-    finish::{Shown, assemble, list, relative_error},
+    finish::{Assembled, Shown, assemble, list, relative_error},
+    focus::Focus,
+    pace::Pace,
 };
 
 /// What the coordinator should do now.
@@ -14,6 +16,9 @@ use crate::{
 pub enum Next {
     /// Ask these shards, named by their position, for this effort.
     Refine(Vec<(usize, Effort)>),
+    /// Drop every cursor, and from now on ask for this scan, which leaves out groups that cannot
+    /// matter. The reports so far stand until they are replaced.
+    Narrow(Arc<Scan>),
     /// End the query.
     Stop(Stopped),
 }
@@ -28,10 +33,15 @@ pub struct Progress {
     limits: Limits,
     reports: Vec<Report>,
     unreachable: Vec<bool>,
-    /// Kept only while someone sees the frames.
+    is_watched: bool,
+    /// Kept only while someone sees the frames, or once the scan has been narrowed.
     shown: Option<Shown>,
-    /// The answer that the current reports support, once worked out.
-    current: Option<Answer>,
+    /// The only groups that the reports are sure to be right about.
+    focus: Option<Focus>,
+    /// What was read for scans that have since been narrowed.
+    read_before: Stats,
+    /// What the current reports support, once worked out.
+    current: Option<Assembled>,
 }
 
 impl Progress {
@@ -39,8 +49,17 @@ impl Progress {
     /// answers before the last are shown.
     pub fn new(query: Arc<Query>, limits: Limits, watched: bool, first: Vec<Report>) -> Self {
         let unreachable = vec![false; first.len()];
-        let shown = watched.then(Shown::default);
-        Self { query, limits, reports: first, unreachable, shown, current: None }
+        Self {
+            query,
+            limits,
+            reports: first,
+            unreachable,
+            is_watched: watched,
+            shown: watched.then(Shown::default),
+            focus: None,
+            read_before: Stats::default(),
+            current: None,
+        }
     }
 
     /// Replaces a shard's report.
@@ -56,7 +75,7 @@ impl Progress {
 
     /// What the shards have read.
     pub fn stats(&self) -> Stats {
-        let mut stats = Stats::default();
+        let mut stats = self.read_before;
         self.reports.iter().for_each(|report| stats += report.stats);
         stats
     }
@@ -72,12 +91,12 @@ impl Progress {
 
     /// The answer so far.
     pub fn answer(&mut self) -> Result<Answer> {
-        let answer = self.take_answer()?;
+        let current = self.take_current()?;
         // Only an answer that may be followed by others is worth keeping a copy of.
-        if self.refinable().next().is_some() {
-            self.current = Some(answer.clone());
+        if self.refinable().next().is_none() {
+            return Ok(current.answer);
         }
-        Ok(answer)
+        Ok(self.current.insert(current).answer.clone())
     }
 
     /// Whether to go on, and how.
@@ -87,25 +106,27 @@ impl Progress {
             return Ok(Next::Stop(Stopped::Exact));
         }
         let widest = self.refinable().map(|(_, width)| width).reduce(f32::max);
-        let gradual =
-            self.shown.is_some() || self.limits.within.is_some() || self.limits.deadline.is_some();
-        let listing = self.query.scan.listing.is_some();
-        let mut error = f64::INFINITY;
-        if gradual || widest.is_none() {
-            let answer = self.take_answer()?;
-            let exact = answer.is_exact();
-            error = self.error_of(&answer);
-            self.current = Some(answer);
+        let (is_gradual, mut error) = (self.pace().is_gradual(), f64::INFINITY);
+        // A selective query that has been bounded looks at what that has brought.
+        let was_bounded = self.query.is_selective() && self.stats().nodes_read > 0;
+        if is_gradual || was_bounded || self.shown.is_some() || widest.is_none() {
+            let mut current = self.take_current()?;
+            let (exact, in_play) = (current.answer.is_exact(), current.in_play.take());
+            error = self.error_of(&current.answer);
+            self.current = Some(current);
             if exact {
                 return Ok(Next::Stop(Stopped::Exact));
             }
             if self.limits.within.is_some_and(|share| error <= share) {
                 return Ok(Next::Stop(Stopped::Within));
             }
+            if let Some(focus) = in_play.filter(|focus| widest.is_some() && self.pays(focus)) {
+                return self.narrow(focus);
+            }
         }
         let Some(widest) = widest else { return Ok(Next::Stop(self.why_stuck())) };
-        let line = widest * self.narrowing(error);
-        let width = if gradual && !listing && line >= 1.0 { line } else { 0.0 };
+        let line = widest * self.pace().narrowing(error);
+        let width = if is_gradual && line >= 1.0 { line } else { 0.0 };
         let effort = Effort { width, steps: self.limits.budget };
         let asked = self.refinable().filter(|&(_, widest)| widest >= width);
         Ok(Next::Refine(asked.map(|(shard, _)| (shard, effort)).collect()))
@@ -131,15 +152,26 @@ impl Progress {
         }
     }
 
-    /// How far to lower the line. A round costs a pass over the open regions, and going too far
-    /// costs their refinement, so the step shrinks as the target comes near.
-    fn narrowing(&self, error: f64) -> f32 {
-        const FEW_NODES: u64 = 512;
-        match self.limits.within {
-            Some(share) if error.is_finite() => (share / error).powi(2).clamp(0.125, 0.6) as f32,
-            _ if self.stats().nodes_read < FEW_NODES => 0.25,
-            _ => 0.0625,
+    fn pace(&self) -> Pace<'_> {
+        let Self { query, limits, is_watched, reports, .. } = self;
+        Pace { query, limits: *limits, is_watched: *is_watched, reports }
+    }
+
+    /// A budget counts the steps of one cursor, so it rules out starting afresh.
+    fn pays(&self, focus: &Focus) -> bool {
+        let rows_read = self.stats().rows_read - self.read_before.rows_read;
+        self.limits.budget.is_none() && focus.pays(rows_read)
+    }
+
+    fn narrow(&mut self, focus: Focus) -> Result<Next> {
+        let scan = focus.narrow(&self.query.scan)?;
+        for report in &mut self.reports {
+            self.read_before += std::mem::take(&mut report.stats);
         }
+        // A fresh cursor may know less at first, and nothing that is proven should be forgotten.
+        self.shown.get_or_insert_default();
+        (self.focus, self.current) = (Some(focus), None);
+        Ok(Next::Narrow(Arc::new(scan)))
     }
 
     fn error_of(&self, answer: &Answer) -> f64 {
@@ -150,23 +182,24 @@ impl Progress {
         cells.map(|(cell, output)| relative_error(cell, output.expr.data_type)).fold(0.0, f64::max)
     }
 
-    fn take_answer(&mut self) -> Result<Answer> {
-        if let Some(answer) = self.current.take() {
-            return Ok(answer);
+    fn take_current(&mut self) -> Result<Assembled> {
+        if let Some(current) = self.current.take() {
+            return Ok(current);
         }
-        let mut answer = match &self.query.scan.listing {
-            Some(listing) => list(&self.query, listing, &self.reports)?,
-            None => assemble(&self.query, &self.reports, self.shown.as_mut())?,
+        let Self { query, reports, shown, focus, .. } = self;
+        let mut current = match &query.scan.listing {
+            Some(listing) => Assembled { answer: list(query, listing, reports)?, in_play: None },
+            None => assemble(query, reports, shown.as_mut(), focus.as_ref())?,
         };
-        for (cell, output) in
-            answer.rows.iter_mut().flat_map(|row| row.iter_mut().zip(&self.query.outputs))
-        {
+        let cells =
+            current.answer.rows.iter_mut().flat_map(|row| row.iter_mut().zip(&query.outputs));
+        for (cell, output) in cells {
             match (output.end, self.limits.within) {
                 (Some(end), _) => cell.show_end(end),
                 (None, Some(share)) => cell.aim(share),
                 (None, None) => {}
             }
         }
-        Ok(answer)
+        Ok(current)
     }
 }

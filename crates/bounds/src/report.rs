@@ -1,5 +1,7 @@
 //! All that is known of a scan over one shard.
 
+use std::borrow::Cow;
+
 use indexmap::IndexMap;
 use pcube_model::Value;
 use serde::{Deserialize, Serialize};
@@ -23,6 +25,7 @@ pub struct Open {
 
 impl Open {
     /// How much doubt it adds to the answer, counted in rows.
+    #[inline]
     pub fn width(&self) -> f32 {
         let doubt = |bracket: &Bracket| {
             let (count, sum) = (bracket.count, bracket.sum);
@@ -38,6 +41,7 @@ impl Open {
     }
 
     /// Whether its rows may belong to more than one group.
+    #[inline]
     pub fn is_mixed(&self) -> bool {
         self.keys.iter().any(|key| key.as_point().is_none())
     }
@@ -136,11 +140,7 @@ pub struct Report {
 impl Report {
     /// Adds the report on other rows of the shard.
     pub fn merge(&mut self, mut other: Self) {
-        if self.groups.iter().next().is_some() {
-            self.groups.append(&other.groups);
-        } else {
-            self.groups = other.groups;
-        }
+        self.groups.append(Cow::Owned(other.groups));
         self.listed.append(&mut other.listed);
         self.open.append(&mut other.open);
         self.widest = self.widest.into_iter().chain(other.widest).reduce(f32::max);

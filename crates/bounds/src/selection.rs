@@ -7,19 +7,20 @@
 use pcube_model::{Aggregate, AggregateFunction, ExprKind, Value};
 
 use crate::{
-    Amount, Bracket, Count, Detail, Outline, Part, Piece, Predicate, Region, SLACK, Share, Span,
-    Weight, plan::span_in, total::held_f64,
+    Amount, Bracket, Count, Detail, Outline, Part, Piece, Predicate, Region, Residue, SLACK, Share,
+    Span, Weight, plan::span_in, total::held_f64,
 };
 
 /// The rows in a part of a region that pass both WHERE and an aggregate's FILTER.
-pub(crate) struct Selection<'a, R, P> {
+pub(crate) struct Selection<'a, 'p, R, P> {
     pub region: &'a R,
     pub part: &'a P,
-    pub filters: [&'a Predicate; 2],
+    pub residue: &'a Residue<'p>,
+    pub own_filter: &'a Predicate,
     pub rows: Count,
 }
 
-impl<R: Region, P: Part> Selection<'_, R, P> {
+impl<R: Region, P: Part> Selection<'_, '_, R, P> {
     pub fn bracket(&self, aggregate: &Aggregate) -> Bracket {
         use AggregateFunction as F;
         let (argument, column) = (&aggregate.argument, aggregate.argument.as_column());
@@ -60,9 +61,11 @@ impl<R: Region, P: Part> Selection<'_, R, P> {
     }
 
     fn share(&self, weight: Weight) -> Share {
-        let filters = self.filters.into_iter().filter(|filter| !filter.is_always());
-        let shares = filters.map(|filter| filter.share(self.region, self.part, weight));
-        shares.fold(self.part.share(weight), Share::and)
+        let share = self.part.share(weight).and(self.residue.share(self.region, self.part, weight));
+        match self.own_filter.is_always() {
+            true => share,
+            false => share.and(self.own_filter.share(self.region, self.part, weight)),
+        }
     }
 
     /// How many selected rows are not NULL in the column.

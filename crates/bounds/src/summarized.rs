@@ -47,7 +47,8 @@ impl Summarized {
 
     /// Bounds on what its rows add to a scan, if they may add anything.
     pub fn bound(&self, plan: &Plan) -> Option<Open> {
-        let mut open = (self.rows > 0).then(|| plan.bound(&self.tested(&plan.tests)))?;
+        let region = (self.rows > 0).then(|| self.tested(&plan.tests))?;
+        let mut open = plan.bound(&region, &plan.filter.residue(&region)?);
         for (aggregate, bracket) in plan.scan.aggregates.iter().zip(&mut open.brackets) {
             // `present` said that no row is NULL, and any may be.
             if aggregate.argument.as_column().is_some_and(|column| self.span(column).null) {

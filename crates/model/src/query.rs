@@ -28,6 +28,14 @@ pub struct Query {
     pub limit: Option<u64>,
 }
 
+impl Query {
+    /// Whether HAVING or LIMIT picks among the groups of a plain GROUP BY.
+    pub fn is_selective(&self) -> bool {
+        let is_grouped = !self.scan.keys.is_empty() && self.scan.listing.is_none();
+        is_grouped && self.grouping_sets == [0] && (self.having.is_some() || self.limit.is_some())
+    }
+}
+
 /// The part of a query that runs where the rows are. Its expressions read the table's columns.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Scan {

@@ -35,7 +35,7 @@ pub(super) fn conclude(aggregate: &Aggregate, partial: &Partial, open: &Bracket)
 }
 
 pub(super) fn numbers(lo: Option<Value>, hi: Option<Value>, null: bool) -> Span {
-    Span { lo, hi, value: true, null }
+    Span::between(lo, hi).or_null(null)
 }
 
 /// Doubles from `lo` to `hi`, with room for rounding. An end that is not finite bounds nothing,

@@ -3,12 +3,12 @@
 use pcube_model::{Listing, Query, Result, Value};
 
 use super::rows::window;
-use crate::{Answer, Cell, Report, check_size};
+use crate::{Answer, Cell, Report, VALUE_BYTES, check_size};
 
 /// The rows found so far. Without ORDER BY, any rows that fill the LIMIT are the answer.
 pub(crate) fn list(query: &Query, listing: &Listing, reports: &[Report]) -> Result<Answer> {
     let mut rows: Vec<&Vec<Value>> = reports.iter().flat_map(|report| &report.listed).collect();
-    check_size(0, rows.len() * query.scan.keys.len())?;
+    check_size(0, rows.len() * query.scan.keys.len() * VALUE_BYTES)?;
     rows.sort_by(|a, b| listing.compare(a, b));
     let window = window(query);
     let filled = listing.order.is_empty() && rows.len() >= window.end;

@@ -1,10 +1,13 @@
 //! Joins the shards' reports into one row of cells for each group.
 
+use std::borrow::Cow;
+
 use pcube_model::{Result, Scan, Value};
 
 use super::aggregate::conclude;
 use crate::{
-    Bracket, Cell, Groups, Open, Opens, Partial, Report, Span, check_size, report::coalesce,
+    Bracket, Cell, Groups, Open, Opens, Partial, Report, Span, check_size, focus::Focus,
+    report::coalesce,
 };
 
 /// Each group is held against each stretch of mixed rows; this caps the number of such pairs.
@@ -18,44 +21,83 @@ pub(super) struct Candidate {
     pub exists: bool,
     /// Whether no open row can belong to it.
     pub settled: bool,
+    /// About how many open rows do.
+    pub open_rows: f64,
 }
 
 /// The groups of one grouping set.
-pub(super) struct Merged {
-    pub found: Vec<Candidate>,
+pub(super) struct Merged<'a> {
+    scan: &'a Scan,
+    left_out: u64,
+    groups: Groups,
+    /// So many of the first groups certainly hold a row.
+    certain: usize,
+    /// The bounds on each group's open rows. Empty if no group has any.
+    pending: Vec<Option<Open>>,
     /// Bounds on any group that is not among those found, if there may be one.
     pub unfound: Option<Candidate>,
 }
 
-/// Merges the reports for the grouping set that leaves out the keys whose bits are in `left_out`.
-/// Groups with the `proven` keys are known to exist, whatever the reports say.
-pub(super) fn merge<'a>(
-    scan: &Scan,
-    reports: &[Report],
-    left_out: u64,
-    proven: impl Iterator<Item = &'a [Value]>,
-) -> Result<Merged> {
-    let dropped = |key: usize| key < 64 && left_out >> key & 1 == 1;
-    let mut groups = Groups::new(scan);
-    let mut key = Vec::new();
-    for (full, partials) in reports.iter().flat_map(|report| report.groups.iter()) {
-        key.clear();
-        key.extend(full.iter().enumerate().map(|(at, value)| match dropped(at) {
-            true => Value::Null,
-            false => value.clone(),
-        }));
-        groups.merge(&key, partials);
-    }
-    check_size(groups.count(), groups.cells())?;
-    if (0..scan.keys.len()).all(dropped) {
-        // The grand total has its row even when nothing matches.
-        groups.find(&vec![Value::Null; scan.keys.len()]);
-    }
-    for key in proven {
-        groups.find(key);
-    }
-    let certain = groups.count();
+impl<'a> Merged<'a> {
+    /// Merges the reports for the grouping set that leaves out the keys whose bits are in
+    /// `left_out`. Groups with the `proven` keys are known to exist, whatever the reports say.
+    pub fn new<'k>(
+        scan: &'a Scan,
+        reports: &[Report],
+        left_out: u64,
+        proven: impl Iterator<Item = &'k [Value]>,
+        focus: Option<&Focus>,
+    ) -> Result<Self> {
+        let dropped = |key: usize| key < 64 && left_out >> key & 1 == 1;
+        let mut groups = Groups::new(scan);
+        for report in reports {
+            groups.absorb(&report.groups, dropped);
+            check_size(groups.count(), 0)?;
+        }
+        check_size(0, groups.bytes())?;
+        if (0..scan.keys.len()).all(dropped) {
+            // The grand total has its row even when nothing matches.
+            groups.find(&vec![Value::Null; scan.keys.len()]);
+        }
+        proven.for_each(|key| _ = groups.find(key));
+        let certain = groups.count();
+        focus.iter().flat_map(|focus| focus.keys()).for_each(|key| _ = groups.find(key));
 
+        let (mixed, own): (Vec<_>, Vec<_>) =
+            gather(reports, left_out, dropped).into_iter().partition(Open::is_mixed);
+        let mut pending = Vec::new();
+        for open in own {
+            let key: Vec<Value> = open.keys.iter().filter_map(Span::as_point).collect();
+            let group = groups.find(&key) as usize;
+            pending.resize_with(groups.count(), || None);
+            pending[group] = Some(open);
+        }
+        let mixed = coalesce(mixed, (MAX_PAIRS / groups.count().max(1)).max(1));
+        let unfound = if focus.is_some() { None } else { unfound(scan, &mixed, left_out)? };
+        if !mixed.is_empty() {
+            share_out(mixed, &groups, &mut pending);
+        }
+        Ok(Self { scan, left_out, groups, certain, pending, unfound })
+    }
+
+    /// The groups found. Reports may tell only part of the story of one outside the `focus`.
+    pub fn found(&self, focus: Option<&Focus>) -> impl Iterator<Item = Result<Candidate>> {
+        let list = self.groups.list();
+        let matters = move |&group: &u32| focus.is_none_or(|focus| focus.holds(list.key(group)));
+        (0..list.count() as u32).filter(matters).filter_map(move |group| {
+            let open = self.pending.get(group as usize).and_then(Option::as_ref);
+            // A group in focus may turn out to have no row at all.
+            let exists = (group as usize) < self.certain || open?.rows.lo > 0;
+            let (settled, open_rows) = (open.is_none(), open.map_or(0.0, |open| open.rows.est));
+            let keys = list.key(group).map(Cell::Known);
+            let cells = cells(self.scan, keys, list.partials(group), open, self.left_out);
+            Some(cells.map(|cells| Candidate { cells, exists, settled, open_rows }))
+        })
+    }
+}
+
+/// The reports' open rows, with NULL for each key that is `dropped`.
+fn gather(reports: &[Report], left_out: u64, dropped: impl Fn(usize) -> bool) -> Vec<Open> {
     let mut opens = Opens::default();
     for open in reports.iter().flat_map(|report| &report.open) {
         if left_out == 0 {
@@ -67,29 +109,7 @@ pub(super) fn merge<'a>(
             opens.add(&open);
         }
     }
-    let (mixed, own): (Vec<_>, Vec<_>) = opens.finish().into_iter().partition(Open::is_mixed);
-    let mut pending: Vec<Option<Open>> = Vec::new();
-    for open in own {
-        let key: Vec<Value> = open.keys.iter().filter_map(Span::as_point).collect();
-        let group = groups.find(&key) as usize;
-        pending.resize_with(groups.count(), || None);
-        pending[group] = Some(open);
-    }
-    pending.resize_with(groups.count(), || None);
-    let mixed = coalesce(mixed, (MAX_PAIRS / groups.count().max(1)).max(1));
-    let unfound = unfound(scan, &mixed, left_out)?;
-    share_out(mixed, &groups, &mut pending);
-
-    let rows = groups.list().iter().zip(pending).enumerate();
-    let found = rows.map(|(group, ((key, partials), open))| {
-        let keys = key.iter().cloned().map(Cell::Known);
-        Ok(Candidate {
-            cells: cells(scan, keys, partials, open.as_ref(), left_out)?,
-            exists: group < certain || open.as_ref().is_some_and(|open| open.rows.lo > 0),
-            settled: open.is_none(),
-        })
-    });
-    Ok(Merged { found: found.collect::<Result<_>>()?, unfound })
+    opens.finish()
 }
 
 fn weakened(mut open: Open) -> Open {
@@ -99,14 +119,16 @@ fn weakened(mut open: Open) -> Open {
 }
 
 /// Any group in a mixed stretch's range may get all of its rows, or none.
-fn share_out(mixed: Vec<Open>, groups: &Groups, pending: &mut [Option<Open>]) {
+fn share_out(mixed: Vec<Open>, groups: &Groups, pending: &mut Vec<Option<Open>>) {
+    pending.resize_with(groups.count(), || None);
     for mut open in mixed.into_iter().map(weakened) {
-        let covers =
-            |key: &[Value]| open.keys.iter().zip(key).all(|(span, key)| span.contains(key));
-        let keys = groups.list().iter().enumerate();
-        let covered: Vec<usize> =
-            keys.filter(|(_, (key, _))| covers(key)).map(|(at, _)| at).collect();
+        let covers = |&group: &usize| {
+            let key = groups.list().key(group as u32);
+            open.keys.iter().zip(key).all(|(span, key)| span.contains(&key))
+        };
+        let covered: Vec<usize> = (0..groups.count()).filter(covers).collect();
         let fair = 1.0 / covered.len() as f64;
+        open.rows.est *= fair;
         open.brackets.iter_mut().for_each(|bracket| bracket.scale_estimates(fair));
         for group in covered {
             match &mut pending[group] {
@@ -122,23 +144,27 @@ fn unfound(scan: &Scan, mixed: &[Open], left_out: u64) -> Result<Option<Candidat
     let Some(mut all) = stretches.next() else { return Ok(None) };
     stretches.for_each(|open| all.merge(&open));
     let keys = all.keys.iter().map(|key| Cell::new(key.clone(), None));
-    let nothing: Vec<Partial> = scan.aggregates.iter().map(Partial::new).collect();
-    let cells = cells(scan, keys, &nothing, Some(&all), left_out)?;
-    Ok(Some(Candidate { cells, exists: false, settled: false }))
+    let nothing = scan.aggregates.iter().map(|aggregate| Cow::Owned(Partial::new(aggregate)));
+    let cells = cells(scan, keys, nothing, Some(&all), left_out)?;
+    Ok(Some(Candidate { cells, exists: false, settled: false, open_rows: 0.0 }))
 }
 
-fn cells(
+fn cells<'a>(
     scan: &Scan,
     keys: impl Iterator<Item = Cell>,
-    partials: &[Partial],
+    partials: impl Iterator<Item = Cow<'a, Partial>>,
     open: Option<&Open>,
     left_out: u64,
 ) -> Result<Vec<Cell>> {
     let (mut cells, nothing) =
-        (Vec::with_capacity(scan.keys.len() + partials.len() + 1), Bracket::default());
+        (Vec::with_capacity(scan.keys.len() + scan.aggregates.len() + 1), Bracket::default());
     cells.extend(keys);
     for (at, (aggregate, partial)) in scan.aggregates.iter().zip(partials).enumerate() {
-        cells.push(conclude(aggregate, partial, open.map_or(&nothing, |open| &open.brackets[at]))?);
+        cells.push(conclude(
+            aggregate,
+            &partial,
+            open.map_or(&nothing, |open| &open.brackets[at]),
+        )?);
     }
     cells.push(Cell::Known((left_out as i64).into()));
     Ok(cells)

@@ -14,4 +14,4 @@ mod rows;
 
 pub(crate) use cell::relative_error;
 pub(crate) use listing::list;
-pub(crate) use rows::{Shown, assemble};
+pub(crate) use rows::{Assembled, Shown, assemble};

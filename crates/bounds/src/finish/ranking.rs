@@ -23,7 +23,10 @@ pub(super) struct Entrant<'a> {
 pub(super) enum Standing {
     In,
     InDoubt,
-    Out,
+    /// OFFSET skips it, if it exists.
+    Before,
+    /// LIMIT cuts it off, so that no other row's place depends on it.
+    After,
 }
 
 /// Where a cell may sort: at a value, or beyond all values but on the near side of NULL.
@@ -106,8 +109,10 @@ pub(super) fn standings(
             true => usize::MAX - 1,
             false => bests.partition_point(may_precede) - 1,
         };
-        if earliest >= window.end || latest < window.start {
-            Standing::Out
+        if earliest >= window.end {
+            Standing::After
+        } else if latest < window.start {
+            Standing::Before
         } else if row.exists && earliest >= window.start && latest < window.end {
             Standing::In
         } else {

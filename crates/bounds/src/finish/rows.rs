@@ -6,10 +6,10 @@ use foldhash::HashMap;
 use pcube_model::{Direction, Query, Result, Value};
 
 use super::{
-    merge::{Candidate, merge},
+    merge::{Candidate, Merged},
     ranking::{Entrant, Standing, standings},
 };
-use crate::{Answer, Cell, Report, check_size};
+use crate::{Answer, Cell, Report, check_size, focus::Focus};
 
 /// What earlier frames showed, by the position of the grouping set and then the key.
 pub(crate) type Shown = HashMap<Vec<Value>, ShownRow>;
@@ -35,45 +35,52 @@ pub(super) fn window(query: &Query) -> Range<usize> {
     position(query.offset)..position(query.offset.saturating_add(query.limit.unwrap_or(u64::MAX)))
 }
 
+/// What the reports support.
+#[derive(Debug)]
+pub(crate) struct Assembled {
+    pub answer: Answer,
+    /// The groups that may yet be in the answer or come before it, if few and all found.
+    pub in_play: Option<Focus>,
+}
+
 /// The answer that the reports support. With `shown`, no cell is wider than it was before, and a row
 /// that was certain still is.
 pub(crate) fn assemble(
     query: &Query,
     reports: &[Report],
     mut shown: Option<&mut Shown>,
-) -> Result<Answer> {
-    let (mut rows, mut unfound) = (Vec::new(), Vec::new());
+    focus: Option<&Focus>,
+) -> Result<Assembled> {
+    let directions = directions(query);
+    let by_estimate = |a: &Row, b: &Row| a.by_estimate(b, query, &directions);
+    let settled = reports.iter().all(|report| report.open.is_empty());
+    let mut leaders = Leaders::new(if settled { window(query).end } else { usize::MAX });
+    let (mut unfound, mut open_rows) = (Vec::new(), 0.0);
     for (set, &left_out) in query.grouping_sets.iter().enumerate() {
         let certain = shown.iter().flat_map(|shown| shown.iter()).filter(|(_, row)| row.certain);
         let proven =
             certain.filter_map(|(identity, _)| identity.strip_prefix(&[Value::from(set as i64)]));
-        let merged = merge(&query.scan, reports, left_out, proven)?;
-        for group in merged.found {
-            rows.extend(Row::new(query, set, group)?);
+        let merged = Merged::new(&query.scan, reports, left_out, proven, focus)?;
+        for group in merged.found(focus) {
+            let group = group?;
+            open_rows += group.open_rows;
+            Row::new(query, set, group)?.into_iter().for_each(|row| leaders.add(row, by_estimate));
         }
         if let Some(group) = merged.unfound {
             unfound.extend(Row::new(query, set, group)?);
         }
-        check_size(rows.len(), 0)?;
+        check_size(leaders.rows.len(), 0)?;
     }
-    let directions = directions(query);
-    let by_estimate = |a: &Row, b: &Row| a.by_estimate(b, query, &directions);
-    let (settled, needed) =
-        (reports.iter().all(|report| report.open.is_empty()), window(query).end);
-    if settled && needed < rows.len() {
-        rows.select_nth_unstable_by(needed, by_estimate);
-        rows.truncate(needed);
-    }
+    let mut rows = leaders.rows;
     rows.sort_unstable_by(by_estimate);
 
-    let was_certain = |row: &Row| {
-        shown
-            .as_ref()
-            .and_then(|shown| shown.get(&row.identity(query)))
-            .is_some_and(|row| row.certain)
+    let was_certain = |row: usize| {
+        let earlier = shown.as_ref().and_then(|shown| shown.get(&rows[row].identity(query)));
+        earlier.is_some_and(|earlier| earlier.certain)
     };
-    let (listed, more_rows) = choose(query, &rows, &unfound, &directions, settled, &was_certain);
-    let mut answer = Answer { more_rows, ..Answer::default() };
+    let (standings, more_to_find) = rank(query, &rows, &unfound, &directions, settled);
+    let (listed, more_found) = choose(&standings, window(query), was_certain);
+    let mut answer = Answer { more_rows: more_to_find || more_found, ..Answer::default() };
     for (position, &(row, certain)) in listed.iter().enumerate() {
         let mut cells = rows[row].outputs(query, settled)?;
         if let Some(shown) = shown.as_deref_mut().filter(|_| !settled) {
@@ -90,7 +97,36 @@ pub(crate) fn assemble(
         let entrants: Vec<_> = listed.iter().map(|&(row, _)| rows[row].entrant(query)).collect();
         answer.more_rows = !entrants.is_sorted_by(|a, b| a.certainly_precedes(b, &directions));
     }
-    Ok(answer)
+    let in_play = rows.iter().zip(standings).filter(|(_, standing)| *standing != Standing::After);
+    let in_play = in_play.map(|(row, _)| (row.keys(query), row.group.open_rows));
+    let may_focus = query.is_selective() && !settled && !more_to_find;
+    Ok(Assembled { answer, in_play: may_focus.then(|| Focus::on(in_play, open_rows)).flatten() })
+}
+
+/// Rows among which are the first so many of all that were added.
+struct Leaders {
+    needed: usize,
+    rows: Vec<Row>,
+    /// Whether the row at `needed` is known to be too late.
+    has_bar: bool,
+}
+
+impl Leaders {
+    fn new(needed: usize) -> Self {
+        Self { needed, rows: Vec::new(), has_bar: false }
+    }
+
+    fn add(&mut self, row: Row, order: impl Fn(&Row, &Row) -> Ordering) {
+        if self.has_bar && order(&row, &self.rows[self.needed]).is_gt() {
+            return;
+        }
+        self.rows.push(row);
+        if self.rows.len() / 2 > self.needed {
+            self.rows.select_nth_unstable_by(self.needed, order);
+            self.rows.truncate(self.needed + 1);
+            self.has_bar = true;
+        }
+    }
 }
 
 /// The direction of each ORDER BY term, and of the grouping set and keys that break ties.
@@ -99,32 +135,43 @@ fn directions(query: &Query) -> Vec<Direction> {
     query.order.iter().map(|term| term.direction).chain(ties).collect()
 }
 
-/// The rows to list, each with whether it is certain, and whether the answer may hold others.
-fn choose(
+/// The standing of each row, and whether a group that is not found yet may be in the answer.
+fn rank(
     query: &Query,
     rows: &[Row],
     unfound: &[Row],
     directions: &[Direction],
     settled: bool,
-    was_certain: &dyn Fn(&Row) -> bool,
-) -> (Vec<(usize, bool)>, bool) {
+) -> (Vec<Standing>, bool) {
     let window = window(query);
     if settled || window == (0..usize::MAX) {
-        let listed = window.start.min(rows.len())..window.end.min(rows.len());
-        let is_certain = |row: &Row| row.group.exists || was_certain(row);
-        return (listed.map(|row| (row, is_certain(&rows[row]))).collect(), !unfound.is_empty());
+        let standing = |(place, row): (usize, &Row)| match row.group.exists {
+            _ if place < window.start => Standing::Before,
+            _ if place >= window.end => Standing::After,
+            true => Standing::In,
+            false => Standing::InDoubt,
+        };
+        return (rows.iter().enumerate().map(standing).collect(), !unfound.is_empty());
     }
     let [entrants, unfound] =
         [rows, unfound].map(|rows| rows.iter().map(|row| row.entrant(query)).collect::<Vec<_>>());
-    let (standings, mut more) = standings(&entrants, &unfound, directions, window.clone());
-    let mut listed = Vec::new();
-    for (row, standing) in standings.into_iter().enumerate() {
+    standings(&entrants, &unfound, directions, window)
+}
+
+/// The rows to list, each with whether it is certain, and whether the answer may hold others.
+fn choose(
+    standings: &[Standing],
+    window: Range<usize>,
+    was_certain: impl Fn(usize) -> bool,
+) -> (Vec<(usize, bool)>, bool) {
+    let (mut listed, mut more) = (Vec::new(), false);
+    for (row, standing) in standings.iter().enumerate() {
         match standing {
             Standing::In => listed.push((row, true)),
-            Standing::InDoubt if was_certain(&rows[row]) => listed.push((row, true)),
+            Standing::InDoubt if was_certain(row) => listed.push((row, true)),
             Standing::InDoubt if window.contains(&row) => listed.push((row, false)),
             Standing::InDoubt => more = true,
-            Standing::Out => {}
+            Standing::Before | Standing::After => {}
         }
     }
     (listed, more)

@@ -50,7 +50,7 @@ impl Span {
         Self { lo, hi, value: true, null: false }
     }
 
-    fn or_null(mut self, null: bool) -> Self {
+    pub(crate) fn or_null(mut self, null: bool) -> Self {
         self.null |= null;
         self
     }

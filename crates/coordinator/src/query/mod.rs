@@ -19,6 +19,9 @@ use crate::{
     reader::Reader,
 };
 
+const SHORTEST_SLICE: Duration = Duration::from_millis(40);
+const LONGEST_SLICE: Duration = Duration::from_secs(1);
+
 /// Who sees the frames before the last.
 pub type Watcher<'a, 'b> = Option<&'a mut (dyn FnMut(Frame) + 'b)>;
 
@@ -33,6 +36,8 @@ pub struct Query<'a> {
     limits: Limits,
     cancel: &'a Cancel,
     started: Duration,
+    /// If it is watched, how long a round may take before the shards report anyway.
+    slice: Option<Duration>,
     reader: Reader,
     /// For each shard, the replica that has its cursor.
     serving: Vec<Option<NodeId>>,
@@ -61,6 +66,7 @@ impl<'a> Query<'a> {
             limits,
             cancel,
             started,
+            slice: None,
             reader: Reader::new(coordinator),
             serving: vec![None; table.shards.len()],
             lost: BTreeMap::new(),
@@ -69,28 +75,42 @@ impl<'a> Query<'a> {
 
     /// Runs it to its last frame.
     pub async fn run(mut self, mut watcher: Watcher<'_, '_>) -> Result<Frame> {
-        let plan = Plan::new(self.scan.clone());
-        let first = self.table.shards.iter().map(|shard| shard.envelope.report_for(&plan));
+        let (asked, plan) = (self.scan.clone(), Plan::new(self.scan.clone()));
+        let first = self.table.shards.iter().map(|shard| shard.envelope.report(&plan));
         let query = self.select.query.clone();
         let mut progress = Progress::new(query, self.limits, watcher.is_some(), first.collect());
         let stopped = loop {
+            let merging = self.coordinator.host().now();
             let asks = match progress.next()? {
                 Next::Stop(stopped) => break stopped,
                 Next::Refine(asks) => asks,
+                Next::Narrow(scan) => {
+                    (self.scan, self.reader) = (scan, Reader::new(self.coordinator));
+                    continue;
+                }
             };
             if let Some(stopped) = self.interruption() {
                 break stopped;
             }
             if let Some(watcher) = &mut watcher {
                 watcher(self.frame(&mut progress, None)?);
+                self.slice = Some(self.time_between_frames(merging));
             }
             self.round(&mut progress, asks).await?;
         };
-        self.coordinator.usage.note(self.table.id, &self.scan, progress.cuboids());
+        self.coordinator.usage.note(self.table.id, &asked, progress.cuboids());
         if !self.limits.allow_bounds() && !matches!(stopped, Stopped::Exact | Stopped::Cancelled) {
             return Err(self.why_not_exact());
         }
         self.frame(&mut progress, Some(stopped))
+    }
+
+    /// Frames come quickly at first, but never so often that making one, which began at `merging`,
+    /// takes much of the time.
+    fn time_between_frames(&self, merging: Duration) -> Duration {
+        let since = |moment| self.coordinator.context.since(moment);
+        let steady = (since(self.started) / 2).clamp(SHORTEST_SLICE, LONGEST_SLICE);
+        steady.max(10 * since(merging))
     }
 
     fn time_left(&self) -> Option<Duration> {

@@ -103,6 +103,8 @@ impl Query<'_> {
         // A remote worker stops a little early, so that its report arrives in time.
         let share = if self.coordinator.local(node).is_some() { 1.0 } else { 0.8 };
         let time = self.time_left().map(|time| time.mul_f64(share));
+        let time =
+            time.into_iter().chain(self.slice.filter(|_| self.limits.budget.is_none())).min();
         let statement = (self.coordinator.id(), self.id);
         Refine {
             reader: self.reader.id,

@@ -95,8 +95,7 @@ pub(super) fn call(aggregate: &Aggregate, fields: &[Field]) -> String {
 
 fn shards(scan: &Scan, table: &Table) -> String {
     let plan = Plan::new(scan.clone().into());
-    let spared =
-        table.shards.iter().filter(|it| it.envelope.report_for(&plan).is_complete()).count();
+    let spared = table.shards.iter().filter(|it| it.envelope.report(&plan).is_complete()).count();
     let (all, asked) = (table.shards.len(), table.shards.len() - spared);
     format!("{asked} of {all} to read, {spared} skipped or answered by the catalog")
 }

@@ -12,6 +12,9 @@ use crate::{
     eval::compare_scaled,
 };
 
+/// Each value of an IN list takes a bisection to become a range.
+const MAX_SOLVED: usize = 256;
+
 impl Expr {
     /// `a op b`. Integers and decimals compare exactly; against a double they become doubles.
     pub fn compare(op: CompareOp, a: Self, b: Self) -> Result<Self> {
@@ -148,6 +151,10 @@ impl Expr {
             }
             ExprKind::Not(a) => a.clone().into_filter().logical_not().ok(),
             ExprKind::Compare(op, a, b) => b.as_literal().and_then(|b| a.solve(*op, b)),
+            ExprKind::In(a, values) if values.len() <= MAX_SOLVED => {
+                let ranges = values.iter().map(|value| a.solve(CompareOp::Eq, value));
+                ranges.collect::<Option<_>>().and_then(|ranges| Self::or(ranges).ok())
+            }
             _ => None,
         }
         .unwrap_or(self)

@@ -30,12 +30,12 @@ pub(super) struct Summed {
 
 impl Translation {
     pub(crate) fn apply(&self, cells: Report) -> Report {
-        let (mut groups, mut opens) = (GroupList::default(), Vec::new());
-        for (key, partials) in cells.groups.iter() {
-            groups.push(key, self.origins.iter().map(|&origin| self.partial(origin, partials)));
+        let (mut opens, width) = (Vec::new(), self.modelled_width(&cells.groups));
+        let groups = cells.groups.restate(|key, partials| {
             opens.extend(self.modelled(key, partials));
-        }
-        let modelled_width = (!opens.is_empty()).then(|| self.modelled_width(&cells.groups));
+            self.origins.iter().map(|&origin| self.partial(origin, partials)).collect()
+        });
+        let modelled_width = (!opens.is_empty()).then_some(width);
         opens.extend(cells.open.into_iter().map(|Open { keys, brackets, .. }| Open {
             keys,
             rows: counted(&brackets[0]),

@@ -7,10 +7,12 @@
 //!
 //! Each kernel is plain Rust, compiled a second time for AVX2 and chosen at run time.
 
+mod lanes;
 mod mask;
 mod sliced;
 mod transpose;
 
+pub(crate) use lanes::{MAX_SUMMAND, Operation, Step, sum_steps};
 pub(crate) use mask::Mask;
 pub(crate) use sliced::{extreme, retain, sum};
 pub(crate) use transpose::{pack, unpack};
@@ -95,6 +97,19 @@ mod tests {
                 sum(sliced, &mask),
                 selected.iter().map(|&code| u128::from(code)).sum::<u128>()
             );
+            if width <= 26 {
+                let (column, square) = (0, 1);
+                let steps = [
+                    Step::Column { codes: sliced, first: -5, step: 3 },
+                    Step::Apply(Operation::Multiply, column, column),
+                    Step::Constant(7),
+                    Step::Apply(Operation::Subtract, 2, square),
+                    Step::Apply(Operation::Add, 3, column),
+                ];
+                let values = selected.iter().map(|&code| i128::from(code) * 3 - 5);
+                let plain = values.map(|value| 7 - value * value + value).sum::<i128>();
+                assert_eq!(sum_steps(&steps, &[(4, mask.clone())]), [plain], "width {width}");
+            }
             if !selected.is_empty() {
                 assert_eq!(Some(&extreme(sliced, &mask, true)), selected.iter().max());
                 assert_eq!(Some(&extreme(sliced, &mask, false)), selected.iter().min());

@@ -9,7 +9,7 @@ use multiversion::multiversion;
 use super::{BLOCK_ROWS, Mask, NO_ROWS, Plane, Sliced, is_empty, zip};
 
 #[inline(always)]
-fn transpose<const W: usize>(planes: &mut [Plane; W]) {
+pub(super) fn transpose<const W: usize>(planes: &mut [Plane; W]) {
     for stage in 0..W.ilog2() {
         let step = 1 << stage;
         // Alternate runs of `step` ones and `step` zeros.

@@ -3,7 +3,7 @@
 //! Without this, a node that mixes groups could give any of them all of its rows or none, and might
 //! hide groups not yet seen. With it, a histogram has all of its bars from the first round.
 
-use pcube_bounds::{Open, Part, Share, Span, Verdict, Weight};
+use pcube_bounds::{Open, Part, Residue, Share, Span, Verdict, Weight};
 use pcube_model::Result;
 use smallvec::SmallVec;
 
@@ -37,6 +37,7 @@ impl Part for Band<'_> {
 pub(super) fn bound_groups(
     search: &Search,
     node: &NodeRef<'_>,
+    residue: &Residue<'_>,
     keys: &[Span],
 ) -> Result<Option<SmallVec<[Open; 1]>>> {
     let mut varying = (0..keys.len()).filter(|&key| keys[key].as_point().is_none());
@@ -59,6 +60,7 @@ pub(super) fn bound_groups(
         keys[key] = Span::point(value);
         search.plan.bound_part(
             node,
+            residue,
             &Band { node, codes: CodeSet::of_band(column, band, &dimension), extent },
             keys,
         )

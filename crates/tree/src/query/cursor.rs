@@ -1,6 +1,6 @@
 //! One query's place in one shard.
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
 use parking_lot::Mutex;
 use pcube_bounds::{Effort, Opens, Report};
@@ -43,7 +43,8 @@ pub(super) struct Shared {
     /// For each reader, the scan as its summarized cells can take it.
     pub questions: Vec<Questions>,
     /// Each thread at work takes one out, so that none waits for another.
-    pub tallies: Mutex<Vec<Tally>>,
+    #[expect(clippy::vec_box, reason = "a tally is large, and moves in and out for each task")]
+    pub tallies: Mutex<Vec<Box<Tally>>>,
     /// After a failure some rows are unaccounted for, and no report may be given.
     pub failure: Mutex<Option<Error>>,
 }
@@ -171,7 +172,7 @@ impl Shared {
         }
         let (mut report, mut opens) = (Report::default(), Opens::default());
         for tally in self.tallies.lock().iter() {
-            report.groups.append(tally.groups.list());
+            report.groups.append(Cow::Borrowed(tally.groups.list()));
             report.listed.extend_from_slice(tally.listed.rows());
             tally.lost.iter().for_each(|open| opens.add(open));
             report.steps += tally.steps;
@@ -188,7 +189,7 @@ impl Shared {
         self.tallies.lock().iter().map(|tally| tally.steps).sum()
     }
 
-    pub fn take_tally(&self) -> Tally {
-        self.tallies.lock().pop().unwrap_or_else(|| Tally::new(&self.search.plan.scan))
+    pub fn take_tally(&self) -> Box<Tally> {
+        self.tallies.lock().pop().unwrap_or_else(|| Tally::new(&self.search.plan.scan).into())
     }
 }

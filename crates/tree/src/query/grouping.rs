@@ -6,13 +6,12 @@
 use std::borrow::Cow;
 
 use pcube_bounds::{Groups, constant_in};
-use pcube_model::{Column, Expr, Result, Value, Values};
+use pcube_model::{Expr, Result, Value};
 
 use super::{Search, bands::Bands};
 use crate::{
     kernels::{self, BLOCK_ROWS, Mask},
     read::Leaf,
-    zorder::mix,
 };
 
 /// A mask and its sums cost about as much as this many rows taken one by one.
@@ -25,7 +24,7 @@ type Parts<T> = Vec<(T, Mask)>;
 pub(super) enum Grouping {
     One(u32),
     Parts(Parts<u32>),
-    /// The group of each selected row, by its position in the leaf.
+    /// The group of each selected row, in order.
     Rows(Vec<u32>),
 }
 
@@ -45,28 +44,46 @@ impl Grouping {
             });
         }
         let keys = keys.iter().map(|key| leaf.eval(key, rows)).collect::<Result<Vec<_>>>()?;
-        let mut found = find_groups(&keys, groups).into_iter();
-        let mut by_position = vec![0; rows.planes().len() * BLOCK_ROWS];
-        rows.for_each(|row| by_position[row] = found.next().unwrap_or(0));
-        Ok(Self::Rows(by_position))
+        Ok(Self::Rows(groups.find_all(&keys)))
     }
 
-    /// The group of each of these rows, in order.
-    pub fn groups_of(&self, rows: &Mask) -> Vec<u32> {
+    /// The group of each of `some` of the `selected` rows, in order.
+    pub fn groups_of(&self, selected: &Mask, some: &Mask) -> Cow<'_, [u32]> {
+        let positions = || vec![0; selected.planes().len() * BLOCK_ROWS];
         let by_position = match self {
-            Self::One(group) => return vec![*group; rows.count()],
-            Self::Rows(by_position) => Cow::Borrowed(by_position),
+            Self::One(group) => return vec![*group; some.count()].into(),
+            Self::Rows(groups) if some == selected => return groups.into(),
+            Self::Rows(groups) => {
+                let (mut by_position, mut groups) = (positions(), groups.iter());
+                selected.for_each(|row| by_position[row] = *groups.next().unwrap_or(&0));
+                by_position
+            }
             Self::Parts(parts) => {
-                let mut by_position = vec![0; rows.planes().len() * BLOCK_ROWS];
-                parts
-                    .iter()
-                    .for_each(|(group, rows)| rows.for_each(|row| by_position[row] = *group));
-                Cow::Owned(by_position)
+                let mut by_position = positions();
+                for (group, rows) in parts {
+                    rows.for_each(|row| by_position[row] = *group);
+                }
+                by_position
             }
         };
-        let mut found = Vec::with_capacity(rows.count());
-        rows.for_each(|row| found.push(by_position[row]));
-        found
+        let mut found = Vec::with_capacity(some.count());
+        some.for_each(|row| found.push(by_position[row]));
+        found.into()
+    }
+
+    /// Each group with those of `rows` that belong to it, unless the groups are too many for that.
+    pub fn parts<'a>(&'a self, rows: &'a Mask) -> Option<impl Iterator<Item = (u32, Mask)>> {
+        let (only, parts) = match self {
+            Self::One(group) => (Some((*group, rows.clone())), &[][..]),
+            Self::Parts(parts) => (None, &parts[..]),
+            Self::Rows(_) => return None,
+        };
+        let own = |(group, part): &(u32, Mask)| {
+            let mut part = part.clone();
+            part.intersect(rows.planes());
+            (*group, part)
+        };
+        Some(only.into_iter().chain(parts.iter().map(own)))
     }
 }
 
@@ -121,42 +138,4 @@ fn split_by(
         }
     }
     Ok(Some(values))
-}
-
-/// Each row's group. Most rows repeat a key that a recent row had, and skip the full look-up.
-fn find_groups(keys: &[Column], groups: &mut Groups) -> Vec<u32> {
-    const RECENT: usize = 1024;
-    let words: Vec<Vec<u64>> = keys.iter().flat_map(words_of).collect();
-    let rows = keys.first().map_or(0, Column::len);
-    // For each row, the position of its key among those that are looked up.
-    let (mut lookups, mut recent) = (Vec::with_capacity(rows), [u32::MAX; RECENT]);
-    let mut looked_up = Vec::new();
-    for row in 0..rows {
-        let hash = words.iter().fold(0, |hash, words| mix(hash ^ words[row]));
-        let slot = &mut recent[(hash >> 32) as usize % RECENT];
-        let earlier = *slot as usize;
-        lookups.push(if earlier < row && words.iter().all(|words| words[earlier] == words[row]) {
-            lookups[earlier]
-        } else {
-            *slot = row as u32;
-            looked_up.extend(keys.iter().map(|column| column.value(row)));
-            looked_up.len() / keys.len() - 1
-        });
-    }
-    let found = groups.find_all(&looked_up, keys.len());
-    lookups.into_iter().map(|lookup: usize| found[lookup]).collect()
-}
-
-/// Runs of words such that two rows with the same words have the same value.
-fn words_of(column: &Column) -> Vec<Vec<u64>> {
-    let mut words: Vec<Vec<u64>> = match &column.values {
-        Values::Int(ints) => vec![ints.iter().map(|&int| int as u64).collect()],
-        Values::Wide(ints) => {
-            [0, 64].map(|shift| ints.iter().map(|int| (int >> shift) as u64).collect()).into()
-        }
-        Values::Float(floats) => vec![floats.iter().map(|float| float.to_bits()).collect()],
-        Values::Text { codes, .. } => vec![codes.iter().map(|&code| code.into()).collect()],
-    };
-    words.extend(column.nulls.iter().map(|nulls| nulls.iter().map(|&null| null.into()).collect()));
-    words
 }

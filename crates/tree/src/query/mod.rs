@@ -4,10 +4,12 @@
 //! replaces it by its children, or scans it if it is a leaf. Between rounds, each row is in exactly
 //! one of the settled states or the frontier, so a report can always be taken.
 
+mod allowance;
 mod bands;
 mod blocks;
 mod by_group;
 mod cursor;
+mod formula;
 mod grouping;
 mod listing;
 mod preview;

@@ -15,7 +15,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use super::{
     Cursor,
     cursor::Shared,
-    walk::{Pending, Place, Tally, Walk},
+    walk::{Place, Tally, Walk},
 };
 
 /// Waking a thread takes about as long as this many steps.
@@ -37,13 +37,12 @@ pub fn refine(cursors: &mut [(&mut Cursor, Effort)], interrupted: &(dyn Fn() -> 
     for (cursor, effort) in cursors.iter().flat_map(|(cursor, effort)| cursor.work(*effort)) {
         let mut tasks = Vec::new();
         cursor.work(|tally| {
-            let wide = take_frontier(cursor, tally, effort.width);
             if let Some(budget) = effort.steps {
-                tally.frontier.extend(wide);
                 return widest_first(cursor, tally, effort.width, budget, interrupted);
             }
+            let wide = take_frontier(cursor, tally, effort.width);
             let mut walk = Walk { cursor, tally, line: effort.width, tasks: Some(&mut tasks) };
-            wide.into_iter().try_for_each(|node| walk.take_on(node.place, node.width))
+            wide.into_iter().try_for_each(|(place, width)| walk.take_on(place, width))
         });
         // Any rows fill a LIMIT that has no ORDER BY, and one thread finds the same ones each time.
         let listing = cursor.search.plan.scan.listing.as_ref();
@@ -56,11 +55,22 @@ pub fn refine(cursors: &mut [(&mut Cursor, Effort)], interrupted: &(dyn Fn() -> 
     Arc::new(Round { queue: Mutex::new(queue), helping: RwLock::new(()) }).run(steps, interrupted);
 }
 
-/// Takes the nodes that reach `line` off every thread's frontier.
-fn take_frontier(cursor: &Shared, tally: &mut Tally, line: f32) -> Vec<Pending> {
-    let mut others = cursor.tallies.lock();
-    let frontiers = others.iter_mut().chain([tally]).map(|tally| &mut tally.frontier);
-    frontiers.flat_map(|frontier| frontier.extract_if(.., |node| node.width >= line)).collect()
+/// Takes the nodes that reach `line` off every thread's frontier, and gives their places and widths.
+fn take_frontier(cursor: &Shared, tally: &mut Tally, line: f32) -> Vec<(Place, f32)> {
+    let (mut others, mut wide) = (cursor.tallies.lock(), Vec::new());
+    for tally in others.iter_mut().map(Box::as_mut).chain([tally]) {
+        let mut at = 0;
+        while let Some(node) = tally.frontier.get(at) {
+            if node.width >= line {
+                wide.push((node.place, node.width));
+                tally.frontier.swap_remove(at);
+            } else {
+                at += 1;
+            }
+        }
+    }
+    wide.sort_unstable_by_key(|&(place, _)| place);
+    wide
 }
 
 /// One step at a time, so that a budget is spent where it helps most, and the same way each time.
@@ -72,6 +82,7 @@ fn widest_first(
     interrupted: &dyn Fn() -> bool,
 ) -> Result<()> {
     let (mut heap, mut waiting) = (BinaryHeap::new(), Vec::new());
+    cursor.tallies.lock().iter_mut().for_each(|other| tally.frontier.append(&mut other.frontier));
     let mut walk = Walk::one_step(cursor, tally);
     loop {
         for node in walk.tally.frontier.drain(..) {

@@ -1,7 +1,7 @@
 //! Adds a leaf's selected rows to their groups.
 
 use pcube_bounds::{Groups, Partial};
-use pcube_model::{Aggregate, AggregateFunction, Column, ExprKind, Result, Value, Values};
+use pcube_model::{Aggregate, AggregateFunction as F, ExprKind, Result};
 
 use super::{Search, grouping::Grouping};
 use crate::{
@@ -16,6 +16,7 @@ pub(super) fn scan_leaf(
     groups: &mut Groups,
 ) -> Result<()> {
     let grouping = Grouping::new(search, leaf, rows, groups)?;
+    let mut sums = search.formula.in_leaf(leaf, rows, &grouping)?;
     let calls = search.plan.scan.aggregates.iter().zip(&search.plan.aggregate_filters);
     for (at, (aggregate, filter)) in calls.enumerate() {
         let mut filtered = None;
@@ -23,30 +24,33 @@ pub(super) fn scan_leaf(
             leaf.narrow(filter, filtered.insert(rows.clone()))?;
         }
         let own_rows = filtered.as_ref().unwrap_or(rows);
+        let mut add_sliced = |group: u32, rows: &Mask| {
+            sliced(aggregate, leaf, rows).map(|partial| groups.merge(group, at, &partial))
+        };
         match &grouping {
             _ if own_rows.is_empty() => {}
+            _ if sums.as_mut().is_some_and(|sums| sums.take_on(at, own_rows)) => {}
+            Grouping::One(group) if is_sliced(aggregate, leaf) => add_sliced(*group, own_rows)?,
             Grouping::One(group) => {
-                add_rows(aggregate, leaf, own_rows, groups.partial(*group, at))?
+                let values = leaf.eval(&aggregate.argument, own_rows)?;
+                groups.add(*group, at, |partial| partial.add_column(&values));
             }
-            Grouping::Parts(parts) if is_sliced(aggregate, leaf) => {
-                for (group, part) in parts {
-                    let mut part = part.clone();
-                    filtered.as_ref().inspect(|filtered| part.intersect(filtered.planes()));
-                    add_rows(aggregate, leaf, &part, groups.partial(*group, at))?;
-                }
+            Grouping::Parts(_) if is_sliced(aggregate, leaf) => {
+                let mut parts = grouping.parts(own_rows).into_iter().flatten();
+                parts.try_for_each(|(group, part)| add_sliced(group, &part))?;
             }
             _ => {
                 let values = leaf.eval(&aggregate.argument, own_rows)?;
-                add_each(&values, &grouping.groups_of(own_rows), at, groups);
+                groups.add_each(&grouping.groups_of(rows, own_rows), at, &values);
             }
         }
     }
+    sums.into_iter().for_each(|sums| sums.finish(groups));
     Ok(())
 }
 
 /// Whether the aggregate can be had from the planes, with no value unpacked.
 fn is_sliced(aggregate: &Aggregate, leaf: Leaf<'_>) -> bool {
-    use AggregateFunction as F;
     match (&aggregate.argument.kind, aggregate.function) {
         (ExprKind::Literal(_), _) | (ExprKind::Column(_), F::Count | F::Min | F::Max) => true,
         (ExprKind::Column(column), F::Sum | F::Avg) => {
@@ -56,50 +60,34 @@ fn is_sliced(aggregate: &Aggregate, leaf: Leaf<'_>) -> bool {
     }
 }
 
-/// Adds rows that all belong to one group.
-fn add_rows(
-    aggregate: &Aggregate,
-    leaf: Leaf<'_>,
-    rows: &Mask,
-    partial: &mut Partial,
-) -> Result<()> {
-    match &aggregate.argument.kind {
-        ExprKind::Literal(value) => partial.add(value, rows.count() as u64),
-        ExprKind::Column(column) if is_sliced(aggregate, leaf) => {
-            let Some(packed) = leaf.packed(*column)? else { return Ok(()) };
-            let rows = packed.present(rows);
-            let (count, lo, coding) =
-                (rows.count() as u64, packed.extent.lo, &packed.stored.coding);
-            match partial {
-                _ if count == 0 => {}
-                Partial::Sum(..) => {
-                    let total = coding.total(count, lo, kernels::sum(packed.offsets, &rows));
-                    total.into_iter().for_each(|total| partial.merge(&Partial::Sum(count, total)));
-                }
-                Partial::Least(_) | Partial::Most(_) => {
-                    let offset = kernels::extreme(
-                        packed.offsets,
-                        &rows,
-                        matches!(partial, Partial::Most(_)),
-                    );
-                    partial.add(&coding.value(lo.wrapping_add(offset)), 1);
-                }
-                _ => partial.merge(&Partial::Count(count)),
-            }
+/// The state of such an aggregate over these rows.
+#[inline]
+fn sliced(aggregate: &Aggregate, leaf: Leaf<'_>, rows: &Mask) -> Result<Partial> {
+    let mut partial = Partial::new(aggregate);
+    let packed = match &aggregate.argument.kind {
+        ExprKind::Column(column) => leaf.packed(*column)?,
+        _ => None,
+    };
+    let Some(packed) = packed else {
+        aggregate.argument.as_literal().inspect(|value| partial.add(value, rows.count() as u64));
+        return Ok(partial);
+    };
+    let rows = packed.present(rows);
+    let (count, lo, coding) = (rows.count() as u64, packed.extent.lo, &packed.stored.coding);
+    Ok(match aggregate.function {
+        _ if count == 0 => partial,
+        F::Sum | F::Avg if count == packed.extent.present.into() => {
+            Partial::Sum(count, packed.stored.total(leaf.node.id as usize))
         }
-        _ => partial.add_column(&leaf.eval(&aggregate.argument, rows)?),
-    }
-    Ok(())
-}
-
-/// Adds each value to its own group's state.
-fn add_each(values: &Column, group_of_row: &[u32], aggregate: usize, groups: &mut Groups) {
-    let rows = group_of_row.iter().enumerate().filter(|&(row, _)| !values.is_null(row));
-    match &values.values {
-        Values::Int(ints) => rows.for_each(|(row, &group)| {
-            groups.partial(group, aggregate).add(&Value::from(ints[row]), 1);
-        }),
-        _ => rows
-            .for_each(|(row, &group)| groups.partial(group, aggregate).add(&values.value(row), 1)),
-    }
+        F::Sum | F::Avg => {
+            let total = coding.total(count, lo, kernels::sum(packed.offsets, &rows));
+            total.map_or(partial, |total| Partial::Sum(count, total))
+        }
+        F::Min | F::Max => {
+            let offset = kernels::extreme(packed.offsets, &rows, aggregate.function == F::Max);
+            partial.add(&coding.value(lo.wrapping_add(offset)), 1);
+            partial
+        }
+        _ => Partial::Count(count),
+    })
 }

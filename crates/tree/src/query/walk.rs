@@ -1,6 +1,6 @@
 //! Refining nodes, on one thread.
 
-use pcube_bounds::{Groups, Open, Opens, Stats};
+use pcube_bounds::{Groups, Open, Opens, Stats, VALUE_BYTES};
 use pcube_model::{Result, Scan};
 
 use smallvec::{SmallVec, smallvec};
@@ -8,9 +8,9 @@ use smallvec::{SmallVec, smallvec};
 use super::{by_group::bound_groups, cursor::Shared, listing::Listed, scan::scan_leaf};
 use crate::read::NodeRef;
 
-/// A task covers at most this many leaves' worth of rows, which keeps threads evenly busy and
+/// A task is expected to take at most this many steps, which keeps threads evenly busy and
 /// interruptions prompt.
-const TASK_LEAVES: u32 = 32;
+const TASK_STEPS: f32 = 32.0;
 
 /// A node of one of a cursor's views.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,7 +43,7 @@ pub(super) struct Tally {
     pub lost: Opens,
     pub steps: u64,
     pub stats: Stats,
-    /// How many of its cells count toward the query's limit so far.
+    /// How many of its bytes count toward the query's limit so far.
     counted: usize,
 }
 
@@ -84,6 +84,7 @@ impl<'a> Walk<'a> {
         Self { cursor, tally, line: f32::INFINITY, tasks: None }
     }
 
+    #[inline(always)]
     fn node(&self, place: Place) -> NodeRef<'a> {
         self.cursor.readers[place.reader as usize].node(place.node)
     }
@@ -96,30 +97,26 @@ impl<'a> Walk<'a> {
             return Ok(());
         }
         let (plan, node) = (&self.cursor.search.plan, self.node(place));
-        if plan.settle(&node, &mut self.tally.groups)
-            || self.tally.listed.has_no_use_for(&plan.scan, &node)
-        {
+        let Some(residue) = plan.settle(&node, &mut self.tally.groups) else { return Ok(()) };
+        if self.tally.listed.has_no_use_for(&plan.scan, &node) {
             return Ok(());
         }
         if self.line == 0.0 {
             return self.take_on(place, f32::INFINITY);
         }
-        let open = plan.bound(&node);
+        let open = plan.bound(&node, &residue);
         if open.rows.hi == 0 {
             return Ok(());
         }
-        let mixed = open.is_mixed() && plan.scan.listing.is_none();
-        let mut pending = Pending::new(place, open);
+        let (width, mixed) = (open.width(), open.is_mixed() && plan.scan.listing.is_none());
         // A leaf's groups are as quick to add up as to bound.
-        if pending.width >= self.line || (mixed && node.leaf().is_some() && self.line.is_finite()) {
-            return self.take_on(place, pending.width);
+        let is_quick = mixed && node.leaf().is_some();
+        if self.line.is_finite() && (width >= self.line || is_quick) {
+            return self.take_on(place, width);
         }
-        if mixed
-            && let Some(bounds) = bound_groups(&self.cursor.search, &node, &pending.bounds[0].keys)?
-        {
-            pending.bounds = bounds;
-        }
-        self.tally.frontier.push(pending);
+        let groups = mixed.then(|| bound_groups(&self.cursor.search, &node, &residue, &open.keys));
+        let bounds = groups.transpose()?.flatten().unwrap_or_else(|| smallvec![open]);
+        self.tally.frontier.push(Pending { place, width: width.min(f32::MAX), bounds });
         Ok(())
     }
 
@@ -131,8 +128,9 @@ impl<'a> Walk<'a> {
         if self.tasks.is_some() {
             let node = self.node(place);
             let leaves = node.stored.rows.div_ceil(node.reader.view().segment().header.leaf_rows);
-            if let Some(tasks) = self.tasks.as_mut().filter(|_| leaves <= TASK_LEAVES) {
-                tasks.push(Task { place, steps: (leaves as f32).min(width / self.line) });
+            let steps = (leaves as f32).min(width / self.line);
+            if let Some(tasks) = self.tasks.as_mut().filter(|_| steps <= TASK_STEPS) {
+                tasks.push(Task { place, steps });
                 return Ok(());
             }
         }
@@ -164,9 +162,9 @@ impl<'a> Walk<'a> {
     /// Fails if the query has come to hold too much.
     pub fn check_memory(&mut self) -> Result<()> {
         let Tally { groups, listed, lost, counted, .. } = self.tally;
-        let cells = groups.cells() + listed.cells() + 8 * lost.count();
-        let more = cells.saturating_sub(*counted);
+        let bytes = groups.bytes() + (listed.cells() + 8 * lost.count()) * VALUE_BYTES;
+        let more = bytes.saturating_sub(*counted);
         *counted += more;
-        self.cursor.search.grow(groups.count(), more)
+        self.cursor.search.allowance.grow(groups.count(), more)
     }
 }

@@ -118,7 +118,7 @@ impl CodeSet {
         self.starts_inside != (cuts % 2 == 1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn judge(&self, extent: &Extent, rows: u32) -> Verdict {
         let (first, last) = (self.cuts_up_to(extent.lo), self.cuts_up_to(extent.hi));
         let (inside, cut) = (self.inside_after(first), first != last);
@@ -146,6 +146,15 @@ impl CodeSet {
             dimension.marginals.get(slot as usize * dimension.stride..)?.get(..dimension.stride)?;
         let marginal =
             Marginal::new(record, &record[2 + lane * dimension.buckets..][..dimension.buckets]);
+        // Ranges and points are most tests. They need no search, as a cut outside the node's ranks
+        // has none of its weight below it, or all.
+        match (&cuts[..], self.starts_inside, self.null) {
+            (&[end], true, false) => return Some(marginal.below(end)),
+            (&[start, end], false, false) => {
+                return Some(between(marginal.below(start), marginal.below(end)));
+            }
+            _ => {}
+        }
         let first = cuts.partition_point(|cut| cut.touched <= marginal.first);
         let within = &cuts[first..];
         let within = &within[..within.partition_point(|cut| cut.below <= marginal.last)];
@@ -211,14 +220,20 @@ impl<'a> Marginal<'a> {
         }
     }
 
-    /// The weight below a cut that falls among the node's ranks.
-    #[inline]
+    /// The weight below a cut.
+    #[inline(always)]
     fn below(&self, cut: RankCut) -> Share {
         let (start, size) = (self.first >> self.shift, 1 << self.shift);
+        if cut.touched <= self.first {
+            return Share::NONE;
+        } else if cut.below > self.last {
+            return self.in_first(BUCKETS);
+        }
         let whole = self.in_first((cut.below >> self.shift).saturating_sub(start));
         let touched = self.in_first(((cut.touched + size - 1) >> self.shift).saturating_sub(start));
-        let into_bucket = (2 * (cut.below % size) + usize::from(cut.touched != cut.below)) as f64;
-        let est = whole.est + (touched.est - whole.est) * into_bucket / (2 * size) as f64;
+        let halves_in = 2 * (cut.below & (size - 1)) + usize::from(cut.touched != cut.below);
+        let est = whole.est
+            + (touched.est - whole.est) * f64::from(halves_in as u32) / f64::from(2 * size as u32);
         Share { lo: whole.lo, est, hi: touched.hi }
     }
 }

@@ -6,7 +6,7 @@ mod node;
 
 use std::{ops::Range, sync::Arc};
 
-pub(crate) use leaf::Leaf;
+pub(crate) use leaf::{Leaf, Packed};
 pub(crate) use node::NodeRef;
 use pcube_bounds::{Predicate, Test, Verdict};
 use pcube_model::{Expr, Result};

@@ -26,7 +26,7 @@ pub(crate) struct NodeRef<'a> {
 }
 
 impl<'a> NodeRef<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(reader: &'a Reader, id: u32) -> Self {
         let stored = reader.view.segment().nodes[id as usize];
         Self { reader, id, stored, patch: reader.view.patch(id) }
@@ -50,7 +50,7 @@ impl<'a> NodeRef<'a> {
         (self.stored.children == 0).then_some(Leaf { node: self })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn extent(&self, column: usize) -> Extent {
         match self.patch {
             Some(patch) => {
@@ -148,7 +148,7 @@ impl Region for NodeRef<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn judge(&self, test: usize) -> Verdict {
         match &self.reader.tests[test] {
             BoundTest::Codes(set) => set.judge(&self.extent(set.column), self.live_rows()),
@@ -164,6 +164,7 @@ impl Region for NodeRef<'_> {
         }
     }
 
+    #[inline]
     fn outline(&self, column: usize) -> Option<Outline> {
         let (stored, extent) = (self.reader.column(column)?, self.extent(column));
         let Figures { sum, positive, negative, squares, .. } = self.figures(column, stored)?;

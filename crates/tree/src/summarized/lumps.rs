@@ -7,7 +7,8 @@ use std::hash::Hash;
 
 use foldhash::HashMap;
 use pcube_bounds::{
-    Groups, Moments, Open, Opens, Partial, Region, Share, Span, Verdict, Weight, constant_in,
+    Groups, Moments, Open, Opens, Partial, Region, Residue, Share, Span, Verdict, Weight,
+    constant_in,
 };
 use pcube_model::{Aggregate, AggregateFunction, Value};
 use smallvec::SmallVec;
@@ -85,16 +86,14 @@ impl<'a> Lump<'a> {
     /// Settles each aggregate that can be, and bounds the others.
     pub fn account(&self, groups: &mut Groups, lost: &mut Opens) {
         let plan = &self.question.plan;
-        if plan.settle(self, groups) {
-            return;
-        }
-        let mut open = self.bound();
+        let Some(residue) = plan.settle(self, groups) else { return };
+        let mut open = self.bound(&residue);
         if let Some(key) = self.key().filter(|_| plan.scan.listing.is_none()) {
             let group = groups.find(&key);
             for (at, aggregate) in plan.scan.aggregates.iter().enumerate() {
                 let selected = plan.aggregate_filters[at].judge(self) == Verdict::All;
                 if let Some(partial) = selected.then(|| self.exactly(aggregate)).flatten() {
-                    groups.partial(group, at).merge(&partial);
+                    groups.merge(group, at, &partial);
                     open.brackets[at] = Default::default();
                 }
             }
@@ -114,8 +113,8 @@ impl<'a> Lump<'a> {
         })
     }
 
-    pub fn bound(&self) -> Open {
-        let mut open = self.question.plan.bound(self);
+    pub fn bound(&self, residue: &Residue<'_>) -> Open {
+        let mut open = self.question.plan.bound(self, residue);
         for (aggregate, bracket) in
             self.question.plan.scan.aggregates.iter().zip(&mut open.brackets)
         {

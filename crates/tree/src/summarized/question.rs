@@ -212,7 +212,7 @@ impl Questions {
     pub fn glance(&self, view: &View, block: usize, groups: &mut Groups) -> Option<Open> {
         let question = &self.questions[self.places[block]];
         let whole = Lump::whole(question, &view.outlines()[block]);
-        (!question.plan.settle(&whole, groups)).then(|| whole.bound())
+        question.plan.settle(&whole, groups).map(|residue| whole.bound(&residue))
     }
 
     /// Adds all that a block's cells can tell: to `groups` what is exact, and the rest to `lost`.

@@ -10,7 +10,7 @@ use std::{
     },
 };
 
-use pcube_bounds::{Answer, Cell, Envelope, Next, Progress, Stopped};
+use pcube_bounds::{Answer, Cell, Envelope, Next, Plan, Progress, Stats, Stopped};
 use pcube_model::{AggregateFunction as F, ErrorCode, Layout, Limits, Query, Result, Value};
 use pcube_tree::{Cursor, Search, View, refine};
 use rand::prelude::*;
@@ -77,12 +77,17 @@ pub fn run(
     limits: Limits,
     watched: bool,
     trouble: Trouble,
-) -> Result<(Vec<Answer>, Stopped)> {
-    let first = shards.iter().map(|shard| shard.envelope.report(&query.scan)).collect();
+) -> Result<(Vec<Answer>, Stopped, Stats)> {
+    let scan = Arc::new(query.scan.clone());
+    let plan = Plan::new(scan.clone());
+    let first = shards.iter().map(|shard| shard.envelope.report(&plan)).collect();
     let mut progress = Progress::new(Arc::new(query.clone()), limits, watched, first);
-    let search = Search::new(Arc::new(query.scan.clone()));
-    let open = |shard: &Shard| Cursor::open(&search, shard.views.clone());
-    let mut cursors = shards.iter().map(open).collect::<Result<Vec<_>>>()?;
+    let open = |scan| {
+        let search = Search::new(scan);
+        let cursors = shards.iter().map(|shard| Cursor::open(&search, shard.views.clone()));
+        cursors.collect::<Result<Vec<_>>>()
+    };
+    let mut cursors = open(scan)?;
     if trouble.lost_shard {
         progress.give_up(0);
     }
@@ -90,9 +95,13 @@ pub fn run(
     loop {
         let asked = match progress.next()? {
             Next::Refine(asked) => asked,
+            Next::Narrow(scan) => {
+                cursors = open(scan)?;
+                continue;
+            }
             Next::Stop(stopped) => {
                 frames.push(progress.answer()?);
-                return Ok((frames, stopped));
+                return Ok((frames, stopped, progress.stats()));
             }
         };
         if watched {
@@ -250,7 +259,7 @@ pub fn check_query(
     for (limits, watched, trouble, allowed) in runs {
         let context =
             |fault: String| format!("{fault}\nwith {limits:?}, watched: {watched}, {trouble:?}");
-        let (frames, stopped) =
+        let (frames, stopped, _) =
             run(query, shards, limits, watched, trouble).map_err(|error| context(error.message))?;
         verify(query, &frames, &truth).map_err(context)?;
         let last = frames.last().unwrap();

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod cuboids;
+mod focus;
 mod frames;
 mod naive;
 mod queries;

@@ -109,7 +109,7 @@ impl Table {
     }
 
     fn ask(&self, query: &Query, limits: Limits) -> (Answer, Stopped) {
-        let (mut frames, stopped) =
+        let (mut frames, stopped, _) =
             run(query, std::slice::from_ref(&self.shard), limits, true, Trouble::default())
                 .unwrap();
         if let Err(fault) = verify(query, &frames, &naive::answer(query, &self.rows).unwrap()) {
