@@ -1,7 +1,6 @@
 """Builds a cube on a Parquet file, and holds its estimates against what was built and its queries against DuckDB's."""
 
 import argparse
-import json
 import statistics
 import subprocess
 import tempfile
@@ -9,23 +8,11 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import duckdb
+import processes
 
-Rows = list[list[Any]]
 REPEATS = 15
-
-
-def run(shell: "subprocess.Popen[str]", sql: str) -> Rows:
-    assert shell.stdin and shell.stdout
-    shell.stdin.write(sql + ";\n")
-    shell.stdin.flush()
-    frame = json.loads(shell.stdout.readline())
-    if "error" in frame:
-        raise SystemExit(frame["error"]["message"])
-    rows: Rows = frame.get("rows", [])
-    return rows
 
 
 def median_ms(work: Callable[[], object]) -> float:
@@ -37,22 +24,25 @@ def median_ms(work: Callable[[], object]) -> float:
     return statistics.median(seconds) * 1e3
 
 
-def build(shell: "subprocess.Popen[str]", statement: str) -> None:
-    table_bytes = run(shell, "SHOW TABLES")[0][-1]
-    estimates = {name: figures for name, *figures in run(shell, f"EXPLAIN {statement}")}
+def build(shell: processes.Shell, statement: str) -> None:
+    table_bytes = shell.run("SHOW TABLES")["rows"][0][-1]
     start = time.perf_counter()
-    run(shell, statement)
+    estimates = {name: figures for name, *figures in shell.run(f"EXPLAIN {statement}")["rows"]}
+    print(f"explained in {time.perf_counter() - start:.1f} s")
+    start = time.perf_counter()
+    shell.run(statement)
     print(f"built in {time.perf_counter() - start:.1f} s")
-    print(f"{'cells':>9} {'counted':>8} {'uniform':>8} {'sampled':>8} {'bytes':>10} {'estimate':>8}  cuboid")
-    cuboids = run(shell, "SHOW CUBES")
-    for _, _, name, cells, size, coverage, _ in cuboids:
+    print("    cells  counted  uniform  sampled      bytes estimate coordinates  cuboid")
+    cuboids = shell.run("SHOW CUBES")["rows"]
+    for _, _, name, cells, size, coverage, _, coordinates in cuboids:
         if coverage < 1:
             print(f"{name}: only {coverage:.0%} of the rows had room for it")
             continue
         counted, guessed_size, uniform, sampled = estimates[name]
         errors = " ".join(f"{estimate / cells - 1:+8.1%}" for estimate in (counted, uniform, sampled))
-        print(f"{cells:9} {errors} {size:10} {guessed_size / size - 1:+8.1%}  {name}")
-    print(f"the cube adds {sum(cuboid[4] for cuboid in cuboids) / table_bytes:.0%} to {table_bytes} bytes")
+        print(f"{cells:9} {errors} {size:10} {guessed_size / size - 1:+8.1%} {coordinates / size:11.1%}  {name}")
+    size, coordinates = (sum(cuboid[at] for cuboid in cuboids) for at in (4, 7))
+    print(f"the cube adds {size / table_bytes:.0%} to {table_bytes} bytes; {coordinates / size:.1%} is coordinates")
 
 
 def main() -> None:
@@ -68,12 +58,11 @@ def main() -> None:
         data = ["--data", f"{scratch}/pcube"]
         load = [options.pcube, "load", options.file, "--table", "t", "--dimensions", options.columns]
         subprocess.run([*load, *data], check=True, capture_output=True)
-        command = [options.pcube, "sql", "--format", "json", *data]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as shell:
-            run(shell, "OPTIMIZE t")
-            plain = [median_ms(partial(run, shell, query)) for query in options.query]
+        with processes.shell(options.pcube, *data) as shell:
+            shell.run("OPTIMIZE t")
+            plain = [median_ms(partial(shell.run, query)) for query in options.query]
             build(shell, f"CREATE CUBE c ON t ({options.columns}) WITH ({options.options})")
-            cubed = [median_ms(partial(run, shell, query)) for query in options.query]
+            cubed = [median_ms(partial(shell.run, query)) for query in options.query]
         if not options.query:
             return
         peer = duckdb.connect(f"{scratch}/duckdb.db")

@@ -131,7 +131,7 @@ fn occupied(cells: f64, rows: f64) -> f64 {
 }
 
 /// A hash of each row's bin, which differs from column to column.
-fn hashes(column: &Column, data_type: DataType, level: Level) -> Vec<u64> {
+pub(crate) fn hashes(column: &Column, data_type: DataType, level: Level) -> Vec<u64> {
     let mut words: Vec<u64> = match (&column.values, level.grain) {
         (Values::Int(ints), Grain::Time(unit)) => {
             let tick = if data_type == DataType::Date { DAY_MICROS } else { 1 };

@@ -13,7 +13,7 @@ pub struct Inventory {
 }
 
 /// One cuboid, over all the segments that hold it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Held {
     /// Its [`cuboid_id`].
     pub id: u64,
@@ -23,6 +23,8 @@ pub struct Held {
     pub cells: u64,
     /// What they take.
     pub bytes: u64,
+    /// How much of that says which cells they are.
+    pub coordinate_bytes: u64,
 }
 
 /// Where a query would go for one segment's rows.
@@ -43,6 +45,12 @@ pub struct Source {
 }
 
 impl Inventory {
+    /// The sizes of a cube's cuboid, if some segment holds it.
+    pub fn held(&self, cube: &str, cuboid: &Cuboid) -> Option<Held> {
+        let id = cuboid_id(cube, cuboid);
+        self.cuboids.iter().find(|held| held.id == id).copied()
+    }
+
     /// Adds the sizes of other segments.
     pub fn merge(&mut self, other: Self) {
         self.bytes += other.bytes;
@@ -52,6 +60,7 @@ impl Inventory {
                     held.rows += more.rows;
                     held.cells += more.cells;
                     held.bytes += more.bytes;
+                    held.coordinate_bytes += more.coordinate_bytes;
                 }
                 None => self.cuboids.push(more),
             }

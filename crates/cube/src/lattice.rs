@@ -129,6 +129,13 @@ pub(crate) fn covers(finer: &[Level], coarser: &[Level]) -> bool {
     coarser.iter().all(|other| finer.iter().any(|own| refines(own, other)))
 }
 
+/// The group-bys that cover none of the others. The smallest of all is among them.
+pub fn coarsest(group_bys: &[Vec<Level>]) -> Vec<Vec<Level>> {
+    let is_coarsest =
+        |own: &&Vec<Level>| !group_bys.iter().any(|other| other != *own && covers(own, other));
+    group_bys.iter().filter(is_coarsest).cloned().collect()
+}
+
 /// The built-in hierarchy of a type, coarsest first. Weeks are a branch of their own.
 fn grains(data_type: DataType, range: Option<(i128, i128)>) -> impl Iterator<Item = Grain> {
     use TimeUnit::{Day, Hour, Month, Quarter, Week, Year};

@@ -9,6 +9,7 @@
 mod arrange;
 mod choose;
 mod count;
+mod glance;
 mod inventory;
 mod lattice;
 mod reads;
@@ -19,8 +20,9 @@ mod workload;
 pub use arrange::arrange;
 pub use choose::Chooser;
 pub use count::{Counter, Estimate, guess_cells};
+pub use glance::extrapolate_cells;
 pub use inventory::{Held, Inventory, Source, cuboid_id};
-pub use lattice::Lattice;
+pub use lattice::{Lattice, coarsest};
 pub use reads::{Bin, Reads};
 pub use size::{Candidate, Measure, Sizer};
 pub use workload::{Demand, Workload};

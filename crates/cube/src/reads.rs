@@ -181,3 +181,55 @@ fn unit_of(function: Function) -> Option<TimeUnit> {
         _ => None,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::prelude::*;
+
+    use super::*;
+
+    /// Every function of a time that [`by_time`] might take for a function of its unit.
+    fn functions_of(time: &Expr) -> Vec<Expr> {
+        let units = "microsecond millisecond second minute hour day week month quarter year decade";
+        let parts = units.split(' ').chain(["dow", "isodow", "doy", "isoyear", "century", "epoch"]);
+        let strides = ["90 minutes", "2 hours", "1 day", "36 hours", "7 days"];
+        let calls = (units.split(' ').map(|unit| ("date_trunc", unit)))
+            .chain(parts.map(|part| ("date_part", part)))
+            .chain(strides.map(|stride| ("date_bin", stride)));
+        let call = |(name, how)| Expr::call(name, vec![Expr::text(how), time.clone()]).unwrap();
+        calls.map(call).chain([time.clone().cast(DataType::Date).unwrap()]).collect()
+    }
+
+    #[test]
+    fn what_a_cuboid_is_said_to_serve_is_constant_in_its_cells() {
+        use TimeUnit::{Day, Hour, Month, Quarter, Week, Year};
+        let (random, mut served) = (&mut StdRng::seed_from_u64(2), 0);
+        for data_type in [DataType::Date, DataType::Timestamp] {
+            let (least, most) = data_type.int_range().unwrap();
+            for expr in functions_of(&Expr::column(0, data_type)) {
+                let mut reads = Reads::default();
+                reads.add(&expr);
+                for grain in [Hour, Day, Week, Month, Quarter, Year].map(Grain::Time) {
+                    if reads
+                        .boundary(&Cuboid { levels: vec![Level { column: 0, grain }] })
+                        .is_none()
+                    {
+                        continue;
+                    }
+                    served += 1;
+                    let times = (0..60).map(|_| random.random_range(least..=most));
+                    for time in times.chain([least, most, -1, 0]) {
+                        let (first, last) = grain.bin(time, data_type);
+                        let of = |time| expr.eval_row(&[Value::Int(time)]).ok();
+                        assert_eq!(
+                            [of(first), of(last)],
+                            [of(time), of(time)],
+                            "{expr:?} by {grain:?}"
+                        );
+                    }
+                }
+            }
+        }
+        assert!(served > 80, "only {served} pairs were served");
+    }
+}

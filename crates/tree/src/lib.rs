@@ -20,7 +20,7 @@ mod summarized;
 mod view;
 mod zorder;
 
-pub use cuboid::{inventory, sources};
+pub use cuboid::{Survey, inventory, sources};
 pub use merge::{fit_one_segment, merge, sample};
 pub use query::{Cursor, Search, refine};
 pub use router::Router;

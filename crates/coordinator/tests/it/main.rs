@@ -3,6 +3,7 @@
 
 mod cluster;
 mod crashes;
+mod cubes;
 mod damage;
 mod disks;
 mod formats;

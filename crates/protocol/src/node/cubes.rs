@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use pcube_cube::{Estimate, Inventory, Source};
-use pcube_model::{Layout, Level, Scan};
+use pcube_model::{Cube, Layout, Level, Scan};
 use serde::{Deserialize, Serialize};
 
 /// A question about one shard.
@@ -11,6 +11,10 @@ use serde::{Deserialize, Serialize};
 pub enum CubeQuestion {
     /// How many cells would each of these group-bys have, given the table's layout?
     Cells(Layout, Vec<Vec<Level>>),
+    /// The same, from a small sample of its rows.
+    Glance(Layout, Vec<Vec<Level>>),
+    /// How many bytes would this cube's cuboids take?
+    Bytes(Layout, Cube),
     /// Which cuboids does it hold?
     Inventory,
     /// Which of them would this scan read?

@@ -6,7 +6,7 @@ use crate::build;
 
 /// Doubles are summed as whole multiples of one power of two, if that takes at most so many bits.
 /// The sum of a segment's rows then fits 38 digits.
-const MAX_FIXED_POINT_BITS: i32 = 100;
+pub(super) const MAX_FIXED_POINT_BITS: i32 = 100;
 
 /// Numbers some keys by their rank among the distinct ones.
 pub(super) struct Ranking {

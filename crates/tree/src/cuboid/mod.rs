@@ -15,11 +15,13 @@
 
 mod cells;
 mod cost;
+mod decoded;
 mod deleted;
 mod models;
 mod pack;
 mod rewrite;
 mod route;
+mod survey;
 mod translate;
 
 use std::sync::{Arc, OnceLock};
@@ -30,6 +32,7 @@ use pcube_model::{Cuboid, Result};
 pub use route::sources;
 pub(crate) use route::{Modelled, Route, Routes, is_quick, route};
 use serde::{Deserialize, Serialize};
+pub use survey::Survey;
 pub(crate) use translate::Translation;
 
 use crate::{Segment, View, segment::file::Section};
@@ -84,7 +87,7 @@ enum Sums {
 pub(crate) struct Nested {
     stored: OnceLock<Result<View>>,
     /// From the models alone, with one layer of residuals, and with all.
-    decoded: [OnceLock<Result<View>>; STAGES],
+    decoded: [decoded::Slot; STAGES],
 }
 
 const STAGES: usize = 3;
@@ -154,26 +157,32 @@ impl Segment {
     fn decoded_cuboid(&self, at: usize, stage: usize) -> Result<View> {
         let depth = if stage + 1 < STAGES { stage } else { usize::MAX };
         let decode = || models::decode(self, &self.header.cuboids[at], &self.cuboid(at)?, depth);
-        self.cuboids[at].decoded[stage].get_or_init(decode).clone()
+        self.cuboids[at].decoded[stage].get_or_decode(decode).map(View::new)
     }
 }
 
 /// The sizes of the views' segments and of their cuboids.
-pub fn inventory(views: &[View]) -> Inventory {
+pub fn inventory(views: &[View]) -> Result<Inventory> {
     let mut all = Inventory::default();
     for segment in views.iter().map(View::segment) {
-        let held = |header: &CuboidHeader| Held {
-            id: cuboid_id(&header.contents.cube, &header.contents.cuboid),
-            rows: segment.rows(),
-            cells: header.cells(),
-            bytes: header.bytes(),
+        let held = |(at, header): (usize, &CuboidHeader)| {
+            let cells = segment.cuboid(at)?;
+            let levels = &cells.segment().header.columns[..header.contents.count_column()];
+            Ok(Held {
+                id: cuboid_id(&header.contents.cube, &header.contents.cuboid),
+                rows: segment.rows(),
+                cells: header.cells(),
+                bytes: header.bytes(),
+                coordinate_bytes: levels.iter().map(|level| level.planes.bytes()).sum(),
+            })
         };
-        let cuboids: Vec<Held> = segment.header.cuboids.iter().map(held).collect();
+        let cuboids = segment.header.cuboids.iter().enumerate().map(held);
+        let cuboids = cuboids.collect::<Result<Vec<_>>>()?;
         let nested: u64 = cuboids.iter().map(|held| held.bytes).sum();
         all.merge(Inventory {
             bytes: (segment.bytes().len() as u64).saturating_sub(nested),
             cuboids,
         });
     }
-    all
+    Ok(all)
 }

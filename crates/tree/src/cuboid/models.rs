@@ -4,7 +4,7 @@
 //! decoded, to some depth, into a segment in memory that has for each measure the least that a
 //! cell's sum may be, and how much more it may be.
 
-use std::{ops::Range, sync::Arc};
+use std::ops::Range;
 
 use pcube_model::{Batch, Column, DataType, Error, Layout, MaxError, Model, Result, Values};
 use pcube_quasi::{Cells, Coded, Grid, MAX_CELLS, Packed, Tolerance};
@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     CuboidHeader,
-    cells::{Axis, Figures, Ranking},
+    cells::{Axis, Figures, MAX_FIXED_POINT_BITS, Ranking},
     pack::{SUM_TYPE, encode_cells, sum_column},
 };
 use crate::{Segment, View};
@@ -123,18 +123,17 @@ impl Region {
             Self::Coded { sums, whole } => (sums.decode(grid, weights, depth)?, *whole),
         };
         let bounds = |(&value, &weight): (&f64, &f64)| {
-            if weight == 0.0 {
-                return (0, 0);
-            }
             let slack = estimates.slack.of(weight);
             // Larger sums were rounded on their way to doubles.
             let rounding = if whole { 0.0 } else { (value.abs() + slack) * 4.0 * f64::EPSILON };
             let (middle, reach) =
                 (value.round(), (slack + rounding + (value - value.round()).abs()).floor());
-            (
-                (middle as i128).saturating_sub(reach as i128),
-                (middle as i128).saturating_add(reach as i128),
-            )
+            // However far off a model is, the bounds of all cells must add up within 128 bits.
+            let limit =
+                (weight as i128).clamp(0, Segment::MAX_ROWS as i128) << MAX_FIXED_POINT_BITS;
+            let end =
+                |reach: f64| (middle as i128).saturating_add(reach as i128).clamp(-limit, limit);
+            (end(-reach), end(reach))
         };
         Some(estimates.values.iter().zip(weights).map(bounds).collect())
     }
@@ -146,7 +145,7 @@ pub(super) fn decode(
     header: &CuboidHeader,
     stored: &View,
     depth: usize,
-) -> Result<View> {
+) -> Result<Segment> {
     let damaged = || segment.file.corrupt("a cuboid's models do not fit its cells");
     let own = &stored.segment().header;
     let layout = Layout::new(
@@ -173,5 +172,34 @@ pub(super) fn decode(
         columns.extend(bounds.map(|column| (SUM_TYPE, column)));
     }
     let bytes = encode_cells(columns, &bins, layout.leaf_rows)?;
-    Ok(View::new(Arc::new(Segment::from_bytes(segment.file.name(), bytes.into())?)))
+    Segment::from_bytes(segment.file.name(), bytes.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn bounds_on_the_greatest_sums_hold_them_and_cannot_overflow() {
+        let (random, greatest) = (&mut StdRng::seed_from_u64(4), 1_i128 << MAX_FIXED_POINT_BITS);
+        let mut cell = |_| {
+            let present = random.random_range(0..4000);
+            let sum = i128::from(present) * random.random_range(1 - greatest..greatest);
+            Figures { present, sum, least: 0, most: 0 }
+        };
+        let cells: Vec<Figures> = (0..4096).map(&mut cell).collect();
+        let grid = Grid::new(vec![
+            (0..4096).map(|n| n / 64).collect(),
+            (0..4096).map(|n| n % 64).collect(),
+        ]);
+        let weights: Vec<f64> = cells.iter().map(|cell| cell.present.into()).collect();
+        let region = Region::new(&cells, &grid, f64::INFINITY);
+        assert!(matches!(region, Region::Coded { .. }));
+        for (cell, (least, most)) in cells.iter().zip(region.bounds(&grid, &weights, 0).unwrap()) {
+            let limit = i128::from(cell.present) * greatest;
+            assert!([-limit, least, cell.sum, most, limit].is_sorted(), "{least} to {most}");
+        }
+    }
 }

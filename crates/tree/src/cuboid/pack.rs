@@ -1,5 +1,6 @@
 //! Building a segment's cuboids: each from its smallest parent, and as many as the budget holds.
 
+use pcube_cube::Held;
 use pcube_model::{
     Batch, Column, Cube, Cuboid, DataType, Grain, Layout, Level, MAX_DECIMAL_DIGITS, Result, Values,
 };
@@ -24,26 +25,42 @@ pub(crate) fn pack(
     file: &mut FileWriter,
 ) -> Result<Vec<CuboidHeader>> {
     let (mut headers, rows_bytes) = (Vec::new(), file.len() as f64);
-    // One leaf is scanned as quickly as any cuboid.
-    for cube in layout.cubes.iter().filter(|_| batch.rows() > layout.leaf_rows as usize) {
+    for cube in layout.cubes.iter().filter(|_| has_cuboids(layout, batch)) {
         let mut room = (rows_bytes * cube.budget) as usize;
         let packer = Packer::new(layout, batch, cube, room);
         for cells in packer.compute().into_iter().flatten() {
-            let Encoded { contents, segment, models, layers } = packer.encode(&cells)?;
-            let bytes = segment.len() + models.iter().map(Vec::len).sum::<usize>();
-            let Some(left) = room.checked_sub(bytes) else { continue };
+            let encoded = packer.encode(&cells)?;
+            let Some(left) = room.checked_sub(encoded.bytes()) else { continue };
             room = left;
             headers.push(CuboidHeader {
-                contents,
+                contents: encoded.contents,
                 exponents: packer.measures.iter().map(|(_, measure)| measure.exponent).collect(),
                 prefixes: packer.prefixes(&cells),
-                segment: file.section(&segment),
-                models: models.iter().map(|model| file.section(model)).collect(),
-                layers,
+                segment: file.section(&encoded.segment),
+                models: encoded.models.iter().map(|model| file.section(model)).collect(),
+                layers: encoded.layers,
             });
         }
     }
     Ok(headers)
+}
+
+/// The rows, cells and bytes of each cuboid that [`pack`] would write if there were no budget.
+pub(super) fn weigh(layout: &Layout, batch: &Batch, cube: &Cube) -> Result<Vec<Option<Held>>> {
+    if !has_cuboids(layout, batch) {
+        return Ok(vec![None; cube.cuboids.len()]);
+    }
+    let packer = Packer::new(layout, batch, cube, usize::MAX);
+    let weigh = |cells: Cells| {
+        let (rows, bytes) = (batch.rows() as u64, packer.encode(&cells)?.bytes() as u64);
+        Ok(Held { rows, cells: cells.counts.len() as u64, bytes, ..Held::default() })
+    };
+    packer.compute().into_iter().map(|cells| cells.map(weigh).transpose()).collect()
+}
+
+/// One leaf is scanned as quickly as any cuboid.
+fn has_cuboids(layout: &Layout, batch: &Batch) -> bool {
+    batch.rows() > layout.leaf_rows as usize
 }
 
 /// A cuboid's cells, in order.
@@ -61,6 +78,12 @@ struct Encoded {
     segment: Vec<u8>,
     models: Vec<Vec<u8>>,
     layers: usize,
+}
+
+impl Encoded {
+    fn bytes(&self) -> usize {
+        self.segment.len() + self.models.iter().map(Vec::len).sum::<usize>()
+    }
 }
 
 struct Packer<'a> {

@@ -1,12 +1,12 @@
 //! Queries that go by way of cuboids must give the frames that the naive evaluator allows.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use pcube_model::{
     Aggregate, AggregateFunction as F, Cube, Cuboid, DataType, Expr, Grain, Layout, Level,
     MaxError, Query, Scan, Value, calendar::TimeUnit,
 };
-use pcube_tree::{Search, View, inventory, sources};
+use pcube_tree::{Search, Survey, View, inventory, sources};
 use rand::prelude::*;
 
 use crate::{
@@ -29,7 +29,7 @@ fn random_level(column: usize, random: &mut StdRng) -> Level {
     let grain = match column {
         _ if random.random_bool(0.2) => Grain::Exact,
         DATE | TIMESTAMP => Grain::Time(*[Day, Week, Month, Month].choose(random).unwrap()),
-        1..=4 => Grain::Width(*[4, 10].choose(random).unwrap()),
+        1..=5 => Grain::Width(*[4, 10].choose(random).unwrap()),
         _ => Grain::Exact,
     };
     Level { column, grain }
@@ -40,11 +40,16 @@ fn random_level(column: usize, random: &mut StdRng) -> Level {
 fn cubed_table(random: &mut StdRng) -> (Layout, Vec<Row>) {
     let wild =
         std::iter::repeat_with(|| random_table(random).1).find(|rows| rows.len() > 50).unwrap();
-    let mut dimensions =
-        [*[DATE, TIMESTAMP].choose(random).unwrap(), *[0, 1, 4, 6, 9].choose(random).unwrap()];
+    let mut dimensions = [
+        *[DATE, TIMESTAMP].choose(random).unwrap(),
+        *[0, 1, 3, 4, 5, 6, 9].choose(random).unwrap(),
+    ];
     let mut rows: Vec<Row> = (0..500).map(|_| wild.choose(random).unwrap().clone()).collect();
+    // The first and last bins of the calendar are cut short.
+    let (first_day, last_day) = DataType::Date.int_range().unwrap();
+    let middle = *[0, 0, 24 * first_day + 1500, 24 * (last_day + 1) - 1500].choose(random).unwrap();
     for row in &mut rows {
-        let hours: i64 = random.random_range(-1500..1500);
+        let hours = middle as i64 + random.random_range(-1500..1500);
         row[DATE] = hours.div_euclid(24).into();
         row[TIMESTAMP] = (hours * 3_600_000_000).into();
         row[dimensions[1]] = wild[random.random_range(0..6)][dimensions[1]].clone();
@@ -66,8 +71,12 @@ fn cubed_table(random: &mut StdRng) -> (Layout, Vec<Row>) {
 /// A query of the usual generator, made to filter and group by the dimensions alone.
 fn query_for(layout: &Layout, rows: &[Row], random: &mut StdRng) -> Query {
     let is_additive = |Aggregate { function, argument, .. }: &Aggregate| {
-        argument.operands().is_empty()
-            && matches!(function, F::Count | F::Sum | F::Avg | F::Min | F::Max | F::CountDistinct)
+        let is_of_levels = argument.columns().iter().all(|read| layout.dimensions.contains(read));
+        match function {
+            F::Sum | F::Avg => argument.as_column().is_some(),
+            F::Count | F::Min | F::Max => argument.as_column().is_some() || is_of_levels,
+            _ => *function == F::CountDistinct && is_of_levels,
+        }
     };
     let fits = |Query { scan, .. }: &Query| {
         let filters = scan.aggregates.iter().flat_map(|aggregate| &aggregate.filter);
@@ -75,9 +84,10 @@ fn query_for(layout: &Layout, rows: &[Row], random: &mut StdRng) -> Query {
         read.all(|column| layout.dimensions.contains(&column))
             && scan.aggregates.iter().all(is_additive)
     };
+    let is_grouped = random.random_bool(0.8);
     let mut generator = Generator { random, rows, dimensions: &layout.dimensions };
     let mut query = std::iter::repeat_with(|| generator.grouped())
-        .find(|query| !query.scan.keys.is_empty() && fits(query))
+        .find(|query| query.scan.keys.is_empty() != is_grouped && fits(query))
         .unwrap();
     for key in query
         .scan
@@ -141,6 +151,25 @@ fn frames_from_cuboids_hold_the_truth() {
     );
 }
 
+#[test]
+fn a_survey_foretells_the_cuboids_that_are_packed() {
+    for seed in 0..8 {
+        let (layout, rows) = cubed_table(&mut StdRng::seed_from_u64(seed));
+        let (views, cube) = ([view_of(&layout, &rows)], &layout.cubes[0]);
+        let (survey, packed) = (Survey::new(&layout, &views), inventory(&views).unwrap());
+        let weighed = survey.weigh(cube).unwrap();
+        for cuboid in &cube.cuboids {
+            let [weighed, packed] = [&weighed, &packed]
+                .map(|sizes| sizes.held("c", cuboid).map(|held| (held.cells, held.bytes)));
+            assert_eq!(weighed, packed, "seed {seed}");
+        }
+        let glanced = survey.glance(&[cube.cuboids[2].levels.clone()]).unwrap();
+        let Level { column, grain } = cube.cuboids[2].levels[0];
+        let bins = rows.iter().map(|row| grain.start(row[column].clone(), TYPES[column]));
+        assert_eq!(glanced[0].counted, bins.collect::<BTreeSet<_>>().len() as f64, "seed {seed}");
+    }
+}
+
 /// Two dimensions that fill a grid four times over, and a measure.
 fn grid(budget: f64) -> View {
     let mut layout = Layout::new(vec![DataType::BigInt; 3], vec![0, 1], 256);
@@ -152,7 +181,7 @@ fn grid(budget: f64) -> View {
 
 #[test]
 fn a_dense_cuboid_stores_its_coordinates_once() {
-    let held = &inventory(&[grid(1.0)]).cuboids[0];
+    let held = &inventory(&[grid(1.0)]).unwrap().cuboids[0];
     assert_eq!(held.cells, 64 * 256);
     let tree_bytes = (64 + 21) * (16 + 3 * 88);
     assert!(held.bytes < tree_bytes + held.cells / 8, "{held:?}");
@@ -160,7 +189,7 @@ fn a_dense_cuboid_stores_its_coordinates_once() {
 
 #[test]
 fn a_segment_leaves_out_the_cuboids_that_pass_its_budget() {
-    let sizes = inventory(&[grid(0.01)]);
+    let sizes = inventory(&[grid(0.01)]).unwrap();
     assert_eq!(sizes.cuboids.iter().map(|held| held.cells).collect::<Vec<_>>(), [256]);
     assert!(sizes.cuboids[0].bytes <= sizes.bytes / 100);
 }

@@ -29,6 +29,7 @@ pub(in crate::statements) fn columns(statement: &CubeStatement) -> Option<Vec<Fi
             ("bytes", BigInt),
             ("coverage", Double),
             ("hits", BigInt),
+            ("coordinate_bytes", BigInt),
         ],
         CubeStatement::Explain(_) => &[
             ("cuboid", Text),
@@ -76,19 +77,17 @@ impl Execution<'_> {
         let (hits, mut rows) = (self.coordinator.usage.of(table.id).hits, Vec::new());
         for cube in &table.layout().cubes {
             rows.extend(cube.cuboids.iter().map(|cuboid| {
-                let id = cuboid_id(&cube.name, cuboid);
-                let held = inventory.cuboids.iter().find(|held| held.id == id);
-                let (covered, cells, bytes) =
-                    held.map_or((0, 0, 0), |held| (held.rows, held.cells, held.bytes));
-                let coverage = (covered as f64 / table.rows().max(1) as f64).min(1.0);
+                let held = inventory.held(&cube.name, cuboid).unwrap_or_default();
+                let coverage = (held.rows as f64 / table.rows().max(1) as f64).min(1.0);
                 vec![
                     text(table.name()),
                     text(&cube.name),
                     text(cuboid.describe(&table.definition.schema.fields)),
-                    int(cells),
-                    int(bytes),
+                    int(held.cells),
+                    int(held.bytes),
                     ((coverage * 1000.0).floor() / 1000.0).into(),
-                    int(hits.get(&id).copied().unwrap_or(0)),
+                    int(hits.get(&cuboid_id(&cube.name, cuboid)).copied().unwrap_or(0)),
+                    int(held.coordinate_bytes),
                 ]
             }));
         }
@@ -97,7 +96,7 @@ impl Execution<'_> {
 
     async fn explain_cube(&self, create: &CreateCube) -> Result<Rows> {
         let table = self.catalog.named(&create.table)?;
-        let design = self.design(table, create).await?;
+        let design = self.estimate(table, create).await?;
         let figures = |Candidate { cells, bytes, .. }: &Candidate| {
             [cells.counted, *bytes, cells.uniform, cells.sampled]
         };
@@ -145,7 +144,7 @@ impl Execution<'_> {
             measures,
             ..CreateCube::default()
         };
-        let design = self.design(table, &create).await?;
+        let design = self.estimate(table, &create).await?;
 
         let names = |columns: &[usize]| {
             list(columns.iter().map(|&column| quoted(&table.definition.schema.fields[column].name)))
