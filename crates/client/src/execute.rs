@@ -18,7 +18,7 @@ const POLL: Duration = Duration::from_millis(25);
 
 const QUERIES: [&str; 4] = ["SELECT", "SET", "SHOW", "DESCRIBE"];
 
-/// Other changes ignore a key. A `DROP` that was sent twice could take effect after what follows it.
+/// The changes that always commit together with their key, and so are safe to send again.
 const KEYED_WRITES: [&str; 4] = ["INSERT", "UPDATE", "DELETE", "TRUNCATE"];
 
 /// What [`Database::execute`](pcube_protocol::Database::execute) promises, from afar.

@@ -25,7 +25,7 @@ mod writes;
 pub use context::{Catalog, Parameter};
 pub use cubes::{Budget, CreateCube, CubeStatement, Named};
 pub use limits::MAX_STATEMENT_BYTES;
-pub use plan::{Description, describe, plan};
+pub use plan::{Description, command, describe, plan};
 pub use regions::{RegionStatement, Summarizing, summarizes};
 pub use session::unknown_option;
 pub use settings::{Setting, SettingName};

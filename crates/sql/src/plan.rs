@@ -13,7 +13,7 @@ use crate::{
     limits::{MAX_PARAMETERS, MAX_STATEMENT_BYTES, at_most, statement_too_long},
     names::{self, Table},
     regions, select, session,
-    syntax::{self, Reader},
+    syntax::{self, Reader, lexer::skip_blank},
     tables, writes,
 };
 
@@ -61,6 +61,18 @@ pub fn describe(
     let statement = text(sql, &Context::new(catalog, Parameters::Described(&types)))?;
     let parameters = types.take().into_iter().map(|known| known.unwrap_or(DataType::Text));
     Ok(Description { parameters: parameters.collect(), statement })
+}
+
+/// What a statement is called, such as `DROP TABLE`, going by its first words alone.
+pub fn command(sql: &str) -> String {
+    let words = skip_blank(sql).split(|letter: char| !letter.is_ascii_alphabetic());
+    let mut words = words.filter(|word| !word.is_empty()).map(str::to_ascii_uppercase);
+    match words.next().unwrap_or_default() {
+        verb if ["CREATE", "DROP", "ALTER"].contains(&&*verb) => {
+            format!("{verb} {}", words.next().unwrap_or_default())
+        }
+        verb => verb,
+    }
 }
 
 fn text(sql: &str, context: &Context) -> Result<Statement> {

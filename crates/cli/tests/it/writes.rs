@@ -119,3 +119,16 @@ fn a_backup_that_is_not_whole_restores_nothing() {
         1
     );
 }
+
+#[test]
+fn a_keyed_script_that_is_run_again_drops_nothing() {
+    let scratch = Scratch::new();
+    let script = format!(
+        "DROP TABLE IF EXISTS t; {CREATE}; {}; ALTER TABLE t ADD COLUMN note TEXT; {BATCHES}",
+        insert(1)
+    );
+    for _ in 0..2 {
+        let csv = scratch.run(&["sql", "--key", "setup", "--format", "csv", &script]);
+        assert!(csv.ends_with("1,8\n"), "{csv}");
+    }
+}

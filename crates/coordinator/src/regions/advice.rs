@@ -208,7 +208,12 @@ fn whole_cells(term: &Expr, recipe: &Recipe) -> Option<Expr> {
 /// The unit to which the recipe keeps a date or timestamp.
 fn time_kept(recipe: &Recipe, column: usize) -> Option<Grain> {
     let rising = recipe.key_rising_with(column)?;
-    time_needed(rising).map(|(_, unit)| Grain::Time(unit))
+    // These can be worked out from a unit, but do not keep it.
+    let is_coarser = matches!(
+        rising.kind,
+        ExprKind::Call(Function::Extract(DatePart::IsoYear | DatePart::Century), _)
+    );
+    time_needed(rising).filter(|_| !is_coarser).map(|(_, unit)| Grain::Time(unit))
 }
 
 /// The column that the expression reads, if it needs it only to some unit of time.

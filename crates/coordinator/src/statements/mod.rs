@@ -1,6 +1,7 @@
 //! Running SQL: one file for each family of statements.
 
 mod cubes;
+mod definitions;
 mod explain;
 mod optimize;
 mod regions;
@@ -16,6 +17,7 @@ use pcube_protocol::{Cancel, Description, Frame, Outcome, Parameter, Request, Se
 use pcube_sql::{Select, Statement};
 use tracing::Instrument;
 
+use self::definitions::definition;
 use crate::{
     Coordinator,
     catalog::Catalog,
@@ -68,7 +70,13 @@ impl Coordinator {
         let mut repins = 0;
         loop {
             let catalog = self.pin().await?;
-            let statement = pcube_sql::plan(&request.sql, &self.names(&catalog), &parameters)?;
+            let statement = match pcube_sql::plan(&request.sql, &self.names(&catalog), &parameters)
+            {
+                Ok(statement) => statement,
+                Err(error) => {
+                    return writes::repeated(request, &catalog).map(Outcome::Changed).ok_or(error);
+                }
+            };
             if request.read_only && statement.writes() {
                 let message = "this statement changes the database, and the token is read-only";
                 return Err(Error::new(ErrorCode::Unauthorized, message));
@@ -148,21 +156,13 @@ impl Execution<'_> {
     }
 
     async fn change(&mut self, statement: Statement) -> Result<Outcome> {
-        let (command, written) = match statement {
-            Statement::Write(write) => self.write(write).await?,
-            Statement::CreateTable(create) => ("CREATE TABLE", self.create_table(create).await?),
-            Statement::DropTable { table, if_exists } => {
-                ("DROP TABLE", self.drop_table(&table, if_exists).await?)
-            }
-            Statement::AddColumn { table, field, if_not_exists } => {
-                ("ALTER TABLE", self.add_column(&table, field, if_not_exists).await?)
-            }
-            Statement::Optimize { table } => {
+        let (command, written) = match (definition(&statement), statement) {
+            (Some(command), statement) => (command, self.define_once(statement).await?),
+            (_, Statement::Write(write)) => self.write(write).await?,
+            (_, Statement::Optimize { table }) => {
                 ("OPTIMIZE", self.summarize_and_optimize(&table).await?)
             }
-            Statement::Cube(statement) => self.change_cubes(statement).await?,
-            Statement::Region(statement) => self.change_regions(statement).await?,
-            statement => (self.change_session(statement)?, self.unchanged()),
+            (_, statement) => (self.change_session(statement)?, self.unchanged()),
         };
         Ok(Outcome::Changed(written.changed(command)))
     }

@@ -7,7 +7,7 @@ use pcube_sql::CreateTable;
 
 use super::Execution;
 use crate::{
-    catalog::{Definition, Effect, TableId, name_taken},
+    catalog::{Definition, Effect, Key, TableId, name_taken},
     write::{Txn, Written, lost_race},
 };
 
@@ -15,7 +15,11 @@ use crate::{
 const DEFAULT_DIMENSIONS: usize = 6;
 
 impl Execution<'_> {
-    pub(super) async fn create_table(&self, create: CreateTable) -> Result<Written> {
+    pub(super) async fn create_table(
+        &self,
+        create: CreateTable,
+        key: Option<Key>,
+    ) -> Result<Written> {
         let CreateTable { table, schema, leaf_rows, .. } = &create;
         let dimensions = create.dimensions.clone().unwrap_or_else(|| default_dimensions(schema));
         let mut definition = Definition::new(table, schema.clone(), dimensions, *leaf_rows);
@@ -27,7 +31,7 @@ impl Execution<'_> {
             }
             let txn = self.coordinator.begin().await?;
             let draft = txn.draft(Arc::new(definition), None, &[0]).await?;
-            commit(&txn, draft.id, Effect::Publish).await
+            commit(&txn, draft.id, Effect::Publish, key).await
         };
         match created.await {
             Err(error) if create.if_not_exists && error.code == ErrorCode::AlreadyExists => {
@@ -37,12 +41,17 @@ impl Execution<'_> {
         }
     }
 
-    pub(super) async fn drop_table(&self, name: &str, if_exists: bool) -> Result<Written> {
+    pub(super) async fn drop_table(
+        &self,
+        name: &str,
+        if_exists: bool,
+        key: Option<Key>,
+    ) -> Result<Written> {
         if if_exists && self.catalog.find(name).is_none() {
             return Ok(self.unchanged());
         }
         let table = self.catalog.named(name)?.id;
-        let dropped = commit(&*self.coordinator.begin().await?, table, Effect::Drop).await;
+        let dropped = commit(&*self.coordinator.begin().await?, table, Effect::Drop, key).await;
         if if_exists && dropped.is_err() && self.coordinator.ledger.latest().table(table).is_err() {
             return Ok(self.unchanged());
         }
@@ -88,7 +97,7 @@ impl Execution<'_> {
                 return Ok(self.unchanged());
             }
             let txn = self.coordinator.begin().await?;
-            let altered = commit(&txn, id, Effect::Define(Arc::new(definition))).await;
+            let altered = commit(&txn, id, Effect::Define(Arc::new(definition)), None).await;
             if !lost_race(attempt, &altered) {
                 return altered;
             }
@@ -97,8 +106,9 @@ impl Execution<'_> {
     }
 }
 
-async fn commit(txn: &Txn, table: TableId, effect: Effect) -> Result<Written> {
-    Ok(Written::now(0, txn.commit(Vec::new(), vec![(table, effect)]).await?))
+async fn commit(txn: &Txn, table: TableId, effect: Effect, key: Option<Key>) -> Result<Written> {
+    let keys = key.map(|key| (key, 0)).into_iter().collect();
+    Ok(Written::now(0, txn.commit(keys, vec![(table, effect)]).await?))
 }
 
 /// The first few columns that are not measures, or else the first column.

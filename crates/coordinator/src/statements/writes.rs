@@ -1,12 +1,13 @@
 //! `INSERT`, `UPDATE`, `DELETE` and `TRUNCATE`.
 
 use pcube_model::Result;
+use pcube_protocol::{Changed, Request};
 use pcube_sql::{Change, Write};
 use pcube_worker::node::encode;
 
 use super::Execution;
 use crate::{
-    catalog::Key,
+    catalog::{Catalog, Key},
     write::{Mutation, Written},
 };
 
@@ -27,11 +28,22 @@ impl Execution<'_> {
         Ok((command, self.coordinator.mutate(table, mutation).await?))
     }
 
-    /// The key in the statement, or else in the request. The content is the statement as written,
-    /// since its plan varies with `now()`.
-    fn key(&self, stated: Option<&str>) -> Result<Option<Key>> {
-        let Some(key) = stated.or(self.request.key.as_deref()) else { return Ok(None) };
-        let text = self.request.sql.trim().trim_end_matches(';').trim_end();
-        Key::new(key, &encode(&(text, &self.request.parameters))?).map(Some)
+    /// The key in the statement, or else in the request.
+    pub(super) fn key(&self, stated: Option<&str>) -> Result<Option<Key>> {
+        stated.or(self.request.key.as_deref()).map(|name| key(name, self.request)).transpose()
     }
+}
+
+/// What the request did the first time, if it is a repeat. Such a one need not plan any more, since
+/// its table may have come or gone in the meantime.
+pub(super) fn repeated(request: &Request, catalog: &Catalog) -> Option<Changed> {
+    let key = key(request.key.as_deref()?, request).ok();
+    let receipt = catalog.keys.earlier(key).ok()??;
+    Some(Written::earlier(receipt).changed(&pcube_sql::command(&request.sql)))
+}
+
+/// The content is the statement as written, since its plan varies with `now()`.
+fn key(name: &str, request: &Request) -> Result<Key> {
+    let text = request.sql.trim().trim_end_matches(';').trim_end();
+    Key::new(name, &encode(&(text, &request.parameters))?)
 }

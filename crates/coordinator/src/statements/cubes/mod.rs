@@ -4,6 +4,7 @@
 //! cuboids, and the statement repacks those there are, as `OPTIMIZE` does, while reads and writes
 //! go on.
 
+mod brief;
 mod design;
 mod show;
 
@@ -30,22 +31,16 @@ const SHARDS_AT_ONCE: usize = 4;
 
 impl Execution<'_> {
     /// Carries out a statement that has no [`columns`], and gives its command tag.
-    pub(super) async fn change_cubes(
-        &mut self,
-        statement: CubeStatement,
-    ) -> Result<(&'static str, Written)> {
-        Ok(match statement {
-            CubeStatement::Create(create) => ("CREATE CUBE", self.create_cube(create).await?),
-            CubeStatement::Drop(cube) => ("DROP CUBE", self.drop_cube(cube).await?),
-            CubeStatement::CreateHierarchy { name, table, columns } => (
-                "CREATE HIERARCHY",
-                self.create_hierarchy(&table, Hierarchy { name, columns }).await?,
-            ),
-            CubeStatement::DropHierarchy(hierarchy) => {
-                ("DROP HIERARCHY", self.drop_hierarchy(hierarchy).await?)
+    pub(super) async fn change_cubes(&mut self, statement: CubeStatement) -> Result<Written> {
+        match statement {
+            CubeStatement::Create(create) => self.create_cube(create).await,
+            CubeStatement::Drop(cube) => self.drop_cube(cube).await,
+            CubeStatement::CreateHierarchy { name, table, columns } => {
+                self.create_hierarchy(&table, Hierarchy { name, columns }).await
             }
-            _ => return Err(Error::internal("a statement with a result was taken for a change")),
-        })
+            CubeStatement::DropHierarchy(hierarchy) => self.drop_hierarchy(hierarchy).await,
+            _ => Err(Error::internal("a statement with a result was taken for a change")),
+        }
     }
 
     async fn create_cube(&mut self, create: CreateCube) -> Result<Written> {
@@ -54,7 +49,7 @@ impl Execution<'_> {
             |layout: &Layout| check_free("cube", &create.name, &cube_names(layout), MAX_CUBES);
         let created = async {
             is_free(table.layout())?;
-            let cube = self.design(table, &create).await?.cube;
+            let cube = self.design(table, &create).await?;
             let add = |definition: &mut Definition| {
                 is_free(&definition.design.layout)?;
                 repacked(definition).cubes.push(cube.clone());

@@ -19,26 +19,17 @@ const MAX_POLICIES: usize = 16;
 
 impl Execution<'_> {
     /// Carries out a statement that has no [`columns`], and gives its command tag.
-    pub(super) async fn change_regions(
-        &self,
-        statement: RegionStatement,
-    ) -> Result<(&'static str, Written)> {
+    pub(super) async fn change_regions(&self, statement: RegionStatement) -> Result<Written> {
         match statement {
             RegionStatement::Summarize(summarizing) => {
                 let (table, summarize) = self.requested(&summarizing)?;
-                let (command, policy) = match &summarizing {
-                    Summarizing::Once(..) => ("SUMMARIZE", None),
-                    Summarizing::Standing(_, policy) if policy.age.is_some() => {
-                        ("CREATE POLICY", Some(policy))
-                    }
-                    Summarizing::Standing(_, sieve) => ("CREATE SIEVE", Some(sieve)),
+                let policy = match &summarizing {
+                    Summarizing::Once(..) => None,
+                    Summarizing::Standing(_, policy) => Some(policy),
                 };
                 let define =
                     |table: &Table| policy.map(|policy| with_policy(table, policy)).transpose();
-                Ok((
-                    command,
-                    self.coordinator.summarize(table.id, &summarize, &define, self.cancel).await?,
-                ))
+                self.coordinator.summarize(table.id, &summarize, &define, self.cancel).await
             }
             RegionStatement::DropPolicy { table, name, if_exists } => {
                 let remove = |definition: &mut Definition| {
@@ -54,7 +45,7 @@ impl Execution<'_> {
                     definition.revise();
                     Ok(())
                 };
-                Ok(("DROP POLICY", self.alter(&table, remove).await?))
+                self.alter(&table, remove).await
             }
             _ => Err(Error::internal("a statement with a result was taken for a change")),
         }
