@@ -170,7 +170,8 @@ impl<T: Target> Workload<T> {
 
     /// Statements that change how rows are kept, but no true answer.
     async fn maintain(&self, random: &mut StdRng) -> Verdict {
-        let (name, keys) = [("by_tag", "tag"), ("by_x", "x, tag")][random.random_range(0..2)];
+        let (name, keys) =
+            [("by_tag", "tag"), ("by_x", "x, tag"), ("by_day", "day")][random.random_range(0..3)];
         let sql = match random.random_range(0..5) {
             0 => format!(
                 "CREATE CUBE IF NOT EXISTS {name} ON {TABLE} ({keys}) WITH (budget = '100%')"

@@ -44,16 +44,32 @@ impl Row {
         }
     }
 
+    /// A double whose sums are exact in any order.
+    pub fn rate(&self) -> f64 {
+        (self.id % 41) as f64 / 4.0 - 3.0
+    }
+
+    /// Its day of the year 1970, counting from zero.
+    pub fn day(&self) -> i64 {
+        self.id.rem_euclid(90)
+    }
+
+    pub fn month(&self) -> i64 {
+        1 + i64::from(self.day() >= 31) + i64::from(self.day() >= 59)
+    }
+
     pub fn values(&self) -> Vec<Value> {
         let (tag, amount) = (or_null(self.tag), or_null(self.amount));
-        vec![self.id.into(), self.x.into(), self.y.into(), tag, amount]
+        let [id, x, y, day] = [self.id, self.x, self.y, self.day()].map(Value::from);
+        vec![id, x, y, tag, amount, self.rate().into(), day]
     }
 
     fn sql(&self) -> String {
         let Self { id, x, y, .. } = self;
         let tag = self.tag.map_or("NULL".into(), |tag| format!("'{tag}'"));
         let amount = self.amount.map_or("NULL".into(), |amount| amount.to_string());
-        format!("({id}, {x}, {y}, {tag}, {amount})")
+        let (rate, day) = (self.rate(), self.day());
+        format!("({id}, {x}, {y}, {tag}, {amount}, {rate}, DATE '1970-01-01' + {day})")
     }
 }
 
@@ -62,9 +78,10 @@ fn or_null(value: Option<impl Into<Value>>) -> Value {
 }
 
 pub fn schema() -> Schema {
-    let integer = |name| Field::new(name, DataType::BigInt);
-    let tag = Field::new("tag", DataType::Text);
-    Schema { fields: vec![integer("id"), integer("x"), integer("y"), tag, integer("amount")] }
+    use DataType::{BigInt, Date, Double, Text};
+    let names = ["id", "x", "y", "tag", "amount", "rate", "day"].into_iter();
+    let types = [BigInt, BigInt, BigInt, Text, BigInt, Double, Date];
+    Schema { fields: names.zip(types).map(|(name, kind)| Field::new(name, kind)).collect() }
 }
 
 pub fn batch(rows: &[Row]) -> Batch {
@@ -73,12 +90,13 @@ pub fn batch(rows: &[Row]) -> Batch {
 
 pub fn create_table(shards: u32, leaf_rows: u32) -> String {
     format!(
-        "CREATE TABLE IF NOT EXISTS {TABLE} (id BIGINT, x BIGINT, y BIGINT, tag TEXT, amount BIGINT) \
-         WITH (dimensions = 'x, y, tag', shards = {shards}, leaf_rows = {leaf_rows})"
+        "CREATE TABLE IF NOT EXISTS {TABLE} \
+         (id BIGINT, x BIGINT, y BIGINT, tag TEXT, amount BIGINT, rate DOUBLE, day DATE) \
+         WITH (dimensions = 'x, y, tag, day', shards = {shards}, leaf_rows = {leaf_rows})"
     )
 }
 
 /// Drops the detail of `x` where it is large.
 pub fn summarize() -> String {
-    format!("ALTER TABLE {TABLE} SUMMARIZE WHERE x >= {SIDE} BY (tag, y) KEEP (amount, id)")
+    format!("ALTER TABLE {TABLE} SUMMARIZE WHERE x >= {SIDE} BY (tag, y) KEEP (amount, id, rate)")
 }

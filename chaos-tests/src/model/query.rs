@@ -1,6 +1,10 @@
 //! Questions, and their exact answers.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 use pcube_model::{Limits, Value};
 use rand::{RngExt, rngs::StdRng};
@@ -11,12 +15,20 @@ use super::{Filter, Row, SIDE, TABLE, or_null};
 pub type Table = BTreeMap<Vec<Value>, Vec<Value>>;
 
 const AGGREGATES: &str =
-    "count(*), count(amount), sum(amount), min(amount), max(y), avg(amount), sum(id)";
+    "count(*), count(amount), sum(amount), min(amount), max(y), avg(amount), sum(id), sum(rate)";
+
+/// Those that no summary or cuboid can settle.
+const HOLISTIC: &str = ", count(DISTINCT y), percentile_disc(0.5) WITHIN GROUP (ORDER BY amount)";
 
 #[derive(Clone, Debug)]
 pub struct Query {
     filter: Filter,
     keys: &'static [Key],
+    is_holistic: bool,
+    /// HAVING keeps the groups with more rows than this.
+    more_than: Option<i64>,
+    /// How many of the largest groups to skip, and how many to keep.
+    top: Option<[usize; 2]>,
     pub limits: Limits,
     /// Whether it asks for every frame, or only the last.
     pub is_watched: bool,
@@ -28,6 +40,7 @@ enum Key {
     X,
     Band,
     Tag,
+    Month,
 }
 
 impl Key {
@@ -37,6 +50,7 @@ impl Key {
             Self::X => "x",
             Self::Band => "y / 16",
             Self::Tag => "tag",
+            Self::Month => "EXTRACT(month FROM day)",
         }
     }
 
@@ -46,6 +60,7 @@ impl Key {
             Self::X => row.x.into(),
             Self::Band => (row.y / 16).into(),
             Self::Tag => or_null(row.tag),
+            Self::Month => row.month().into(),
         }
     }
 }
@@ -56,6 +71,7 @@ impl Query {
             0 | 1 => &[Key::Tag],
             2 => &[Key::Band, Key::Tag],
             3 => &[Key::X],
+            4 => &[Key::Month],
             _ => &[],
         };
         let mut limits = Limits::default();
@@ -67,7 +83,17 @@ impl Query {
             _ => {}
         }
         let filter = if random.random_bool(0.2) { Filter::All } else { Filter::random(random) };
-        Self { filter, keys, limits, is_watched: random.random_bool(0.7) }
+        let mut sometimes = || !keys.is_empty() && random.random_bool(0.3);
+        let (has_having, has_limit) = (sometimes(), sometimes());
+        Self {
+            filter,
+            keys,
+            is_holistic: random.random_bool(0.15),
+            more_than: has_having.then(|| 1 << random.random_range(0..7)),
+            top: has_limit.then(|| [random.random_range(0..4) / 3, random.random_range(1..4)]),
+            limits,
+            is_watched: random.random_bool(0.7),
+        }
     }
 
     /// The exact query that shows every column of every row that is never summarized.
@@ -81,7 +107,8 @@ impl Query {
     }
 
     fn exact(filter: Filter, keys: &'static [Key]) -> Self {
-        Self { filter, keys, limits: Limits::default(), is_watched: false }
+        let (is_holistic, more_than, top, limits, is_watched) = Default::default();
+        Self { filter, keys, is_holistic, more_than, top, limits, is_watched }
     }
 
     /// How many leading columns are group keys.
@@ -91,11 +118,17 @@ impl Query {
 
     pub fn sql(&self) -> String {
         let keys = self.keys.iter().map(|key| key.sql()).collect::<Vec<_>>().join(", ");
-        let from = format!("FROM {TABLE} WHERE {}", self.filter);
-        match self.keys {
-            [] => format!("SELECT {AGGREGATES} {from}"),
-            _ => format!("SELECT {keys}, {AGGREGATES} {from} GROUP BY {keys}"),
+        let holistic = if self.is_holistic { HOLISTIC } else { "" };
+        let body = format!("{AGGREGATES}{holistic} FROM {TABLE} WHERE {}", self.filter);
+        if self.keys.is_empty() {
+            return format!("SELECT {body}");
         }
+        let having = self.more_than.map(|rows| format!(" HAVING count(*) > {rows}"));
+        let top = self.top.map(|[offset, limit]| {
+            format!(" ORDER BY count(*) DESC, {keys} LIMIT {limit} OFFSET {offset}")
+        });
+        let [having, top] = [having, top].map(Option::unwrap_or_default);
+        format!("SELECT {keys}, {body} GROUP BY {keys}{having}{top}")
     }
 
     pub fn answer<'a>(&self, rows: impl Iterator<Item = &'a Row>) -> Table {
@@ -106,7 +139,15 @@ impl Query {
         for row in rows.filter(|row| self.filter.matches(row)) {
             groups.entry(self.keys.iter().map(|key| key.of(row)).collect()).or_default().push(row);
         }
-        groups.into_iter().map(|(keys, rows)| (keys, aggregates(&rows))).collect()
+        let mut groups = Vec::from_iter(groups);
+        groups.retain(|(_, rows)| self.more_than.is_none_or(|least| rows.len() as i64 > least));
+        groups.sort_by_key(|(_, rows)| Reverse(rows.len()));
+        let [offset, limit] = self.top.unwrap_or([0, usize::MAX]);
+        let row = |(keys, rows): (_, Vec<_>)| {
+            let more = self.is_holistic.then(|| holistic(&rows)).into_iter().flatten();
+            (keys, aggregates(&rows).into_iter().chain(more).collect())
+        };
+        groups.into_iter().skip(offset).take(limit).map(row).collect()
     }
 }
 
@@ -121,5 +162,13 @@ fn aggregates(rows: &[&Row]) -> Vec<Value> {
         or_null(rows.iter().map(|row| row.y).max()),
         or_null(sum.map(|sum| sum as f64 / count as f64)),
         or_null(rows.iter().map(|row| row.id).reduce(|a, b| a + b)),
+        or_null(rows.iter().map(|row| row.rate()).reduce(|a, b| a + b)),
     ]
+}
+
+fn holistic(rows: &[&Row]) -> [Value; 2] {
+    let distinct = rows.iter().map(|row| row.y).collect::<BTreeSet<_>>().len() as i64;
+    let mut amounts: Vec<i64> = rows.iter().filter_map(|row| row.amount).collect();
+    amounts.sort_unstable();
+    [distinct.into(), or_null(amounts.get(amounts.len().saturating_sub(1) / 2).copied())]
 }
