@@ -54,6 +54,7 @@ impl Predicate {
     }
 
     /// Whether it holds for every row of any table.
+    #[inline]
     pub fn is_always(&self) -> bool {
         matches!(self, Self::All(parts) if parts.is_empty())
     }

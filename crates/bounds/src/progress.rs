@@ -107,8 +107,9 @@ impl Progress {
         }
         let widest = self.refinable().map(|(_, width)| width).reduce(f32::max);
         let (is_gradual, mut error) = (self.pace().is_gradual(), f64::INFINITY);
-        // A selective query that has been bounded looks at what that has brought.
-        let was_bounded = self.query.is_selective() && self.stats().nodes_read > 0;
+        // A query that is about to give up on bounding first looks at what that has brought.
+        let was_bounded = self.limits.within.is_some()
+            || (self.query.is_selective() && self.stats().nodes_read > 0);
         if is_gradual || was_bounded || self.shown.is_some() || widest.is_none() {
             let mut current = self.take_current()?;
             let (exact, in_play) = (current.answer.is_exact(), current.in_play.take());

@@ -110,11 +110,13 @@ impl<R: Region, P: Part> Selection<'_, '_, R, P> {
 }
 
 /// The least and greatest product of a count and a value from these ranges.
+#[inline]
 fn products(fewest: f64, most_rows: f64, least: f64, most: f64) -> (f64, f64) {
     ((fewest * least).min(most_rows * least), (fewest * most).max(most_rows * most))
 }
 
 /// Leaves room for the rounding of figures of about this magnitude.
+#[inline]
 fn widened(lo: f64, est: f64, hi: f64, magnitude: f64) -> Amount {
     let slack = magnitude * SLACK + f64::MIN_POSITIVE;
     let amount = Amount { lo: lo - slack, est: est.max(lo).min(hi), hi: hi + slack };

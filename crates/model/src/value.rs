@@ -124,6 +124,7 @@ impl From<bool> for Value {
 }
 
 impl From<i64> for Value {
+    #[inline]
     fn from(int: i64) -> Self {
         Self::Int(int.into())
     }

@@ -190,6 +190,7 @@ impl Shared {
     }
 
     pub fn take_tally(&self) -> Box<Tally> {
-        self.tallies.lock().pop().unwrap_or_else(|| Tally::new(&self.search.plan.scan).into())
+        let fresh = || Tally::new(&self.search.plan.scan, self.readers.len()).into();
+        self.tallies.lock().pop().unwrap_or_else(fresh)
     }
 }

@@ -1,14 +1,14 @@
 //! Finds which group each selected row of a leaf belongs to.
 //!
 //! Z-order keeps few groups in a leaf when the keys come from dimensions. Those are told apart by
-//! comparing planes, which gives a mask for each. Otherwise the keys are evaluated row by row.
+//! comparing planes, which gives a mask for each. Otherwise they are found row by row.
 
 use std::borrow::Cow;
 
 use pcube_bounds::{Groups, constant_in};
 use pcube_model::{Expr, Result, Value};
 
-use super::{Search, bands::Bands};
+use super::{Search, bands::Bands, slots::Slots};
 use crate::{
     kernels::{self, BLOCK_ROWS, Mask},
     read::Leaf,
@@ -29,7 +29,13 @@ pub(super) enum Grouping {
 }
 
 impl Grouping {
-    pub fn new(search: &Search, leaf: Leaf<'_>, rows: &Mask, groups: &mut Groups) -> Result<Self> {
+    pub fn new(
+        search: &Search,
+        leaf: Leaf<'_>,
+        rows: &Mask,
+        groups: &mut Groups,
+        slots: &mut Slots,
+    ) -> Result<Self> {
         let keys = &search.plan.scan.keys;
         if keys.is_empty() {
             return Ok(Self::One(groups.find(&[])));
@@ -43,8 +49,7 @@ impl Grouping {
                 Self::Parts(parts)
             });
         }
-        let keys = keys.iter().map(|key| leaf.eval(key, rows)).collect::<Result<Vec<_>>>()?;
-        Ok(Self::Rows(groups.find_all(&keys)))
+        slots.find(keys, leaf, rows, groups).map(Self::Rows)
     }
 
     /// The group of each of `some` of the `selected` rows, in order.

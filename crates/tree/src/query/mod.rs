@@ -11,11 +11,13 @@ mod by_group;
 mod cursor;
 mod formula;
 mod grouping;
+mod helpers;
 mod listing;
 mod preview;
 mod refine;
 mod scan;
 mod search;
+mod slots;
 mod walk;
 
 pub use cursor::Cursor;

@@ -4,30 +4,22 @@ use std::{
     cmp::Reverse,
     collections::{BinaryHeap, VecDeque},
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::{Arc, LazyLock},
+    sync::Arc,
 };
 
 use parking_lot::{Mutex, RwLock};
 use pcube_bounds::Effort;
 use pcube_model::{Error, Result};
-use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::{
     Cursor,
     cursor::Shared,
+    helpers,
     walk::{Place, Tally, Walk},
 };
 
-/// Waking a thread takes about as long as this many steps.
-const STEPS_WORTH_A_THREAD: f32 = 96.0;
-
-/// The threads that help callers, who always work too. There is none on a single core.
-static POOL: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
-    let helpers = std::thread::available_parallelism().map_or(0, |cores| cores.get() - 1);
-    let builder =
-        ThreadPoolBuilder::new().num_threads(helpers).thread_name(|at| format!("scan-{at}"));
-    (helpers > 0).then(|| builder.build().ok()).flatten()
-});
+/// Calling a helper takes about as long as this many steps.
+const STEPS_WORTH_A_THREAD: f32 = 16.0;
 
 /// Refines each cursor as far as its effort says, or until `interrupted` says to stop. It blocks,
 /// so it must not run on an async runtime's threads. A cursor that fails says so in its report.
@@ -150,16 +142,12 @@ impl Round {
     /// The caller takes jobs from the front and helpers from the back, so that few cursors see more
     /// than one thread. A helper that is busy elsewhere is not waited for: it will find nothing left.
     fn run(self: Arc<Self>, steps: f32, interrupted: &dyn Fn() -> bool) {
-        let wanted = (steps / STEPS_WORTH_A_THREAD) as usize;
-        if let Some(pool) = (wanted > 0).then(|| POOL.as_ref()).flatten() {
-            for _ in 0..wanted.min(pool.current_num_threads()) {
-                let round = self.clone();
-                pool.spawn(move || {
-                    let _helping = round.helping.read();
-                    std::iter::from_fn(|| round.queue.lock().pop_back()).for_each(Job::run);
-                });
-            }
-        }
+        let round = self.clone();
+        let is_gradual = self.queue.lock().iter().any(|job| job.line > 0.0);
+        helpers::call((steps / STEPS_WORTH_A_THREAD) as usize, is_gradual, move || {
+            let _helping = round.helping.read();
+            std::iter::from_fn(|| round.queue.lock().pop_back()).for_each(Job::run);
+        });
         let next = || if interrupted() { None } else { self.queue.lock().pop_front() };
         std::iter::from_fn(next).for_each(Job::run);
         let left = std::mem::take(&mut *self.queue.lock());

@@ -3,7 +3,7 @@
 use pcube_bounds::{Groups, Partial};
 use pcube_model::{Aggregate, AggregateFunction as F, ExprKind, Result};
 
-use super::{Search, grouping::Grouping};
+use super::{Search, grouping::Grouping, slots::Slots};
 use crate::{
     kernels::{self, Mask},
     read::Leaf,
@@ -14,8 +14,9 @@ pub(super) fn scan_leaf(
     leaf: Leaf<'_>,
     rows: &Mask,
     groups: &mut Groups,
+    slots: &mut Slots,
 ) -> Result<()> {
-    let grouping = Grouping::new(search, leaf, rows, groups)?;
+    let grouping = Grouping::new(search, leaf, rows, groups, slots)?;
     let mut sums = search.formula.in_leaf(leaf, rows, &grouping)?;
     let calls = search.plan.scan.aggregates.iter().zip(&search.plan.aggregate_filters);
     for (at, (aggregate, filter)) in calls.enumerate() {
@@ -34,6 +35,9 @@ pub(super) fn scan_leaf(
             Grouping::One(group) => {
                 let values = leaf.eval(&aggregate.argument, own_rows)?;
                 groups.add(*group, at, |partial| partial.add_column(&values));
+            }
+            Grouping::Parts(parts) if is_sliced(aggregate, leaf) && filter.is_always() => {
+                parts.iter().try_for_each(|(group, part)| add_sliced(*group, part))?;
             }
             Grouping::Parts(_) if is_sliced(aggregate, leaf) => {
                 let mut parts = grouping.parts(own_rows).into_iter().flatten();
@@ -72,7 +76,8 @@ fn sliced(aggregate: &Aggregate, leaf: Leaf<'_>, rows: &Mask) -> Result<Partial>
         aggregate.argument.as_literal().inspect(|value| partial.add(value, rows.count() as u64));
         return Ok(partial);
     };
-    let rows = packed.present(rows);
+    let present = packed.has_nulls().then(|| packed.present(rows));
+    let rows = present.as_ref().unwrap_or(rows);
     let (count, lo, coding) = (rows.count() as u64, packed.extent.lo, &packed.stored.coding);
     Ok(match aggregate.function {
         _ if count == 0 => partial,
@@ -80,11 +85,11 @@ fn sliced(aggregate: &Aggregate, leaf: Leaf<'_>, rows: &Mask) -> Result<Partial>
             Partial::Sum(count, packed.stored.total(leaf.node.id as usize))
         }
         F::Sum | F::Avg => {
-            let total = coding.total(count, lo, kernels::sum(packed.offsets, &rows));
+            let total = coding.total(count, lo, kernels::sum(packed.offsets, rows));
             total.map_or(partial, |total| Partial::Sum(count, total))
         }
         F::Min | F::Max => {
-            let offset = kernels::extreme(packed.offsets, &rows, aggregate.function == F::Max);
+            let offset = kernels::extreme(packed.offsets, rows, aggregate.function == F::Max);
             partial.add(&coding.value(lo.wrapping_add(offset)), 1);
             partial
         }

@@ -2,10 +2,11 @@
 
 use pcube_bounds::{Groups, Open, Opens, Stats, VALUE_BYTES};
 use pcube_model::{Result, Scan};
-
 use smallvec::{SmallVec, smallvec};
 
-use super::{by_group::bound_groups, cursor::Shared, listing::Listed, scan::scan_leaf};
+use super::{
+    by_group::bound_groups, cursor::Shared, listing::Listed, scan::scan_leaf, slots::Slots,
+};
 use crate::read::NodeRef;
 
 /// A task is expected to take at most this many steps, which keeps threads evenly busy and
@@ -37,6 +38,8 @@ impl Pending {
 /// What one thread has found for one cursor.
 pub(super) struct Tally {
     pub groups: Groups,
+    /// For each reader, the way from its codes to those groups.
+    slots: Vec<Slots>,
     pub listed: Listed,
     pub frontier: Vec<Pending>,
     /// Bounds that cannot be refined, because the detail was summarized.
@@ -48,9 +51,10 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    pub fn new(scan: &Scan) -> Self {
+    pub fn new(scan: &Scan, readers: usize) -> Self {
         Self {
             groups: Groups::new(scan),
+            slots: std::iter::repeat_with(Slots::default).take(readers).collect(),
             listed: Listed::default(),
             frontier: Vec::new(),
             lost: Opens::default(),
@@ -125,11 +129,11 @@ impl<'a> Walk<'a> {
         if self.block(place).is_some() {
             return self.take_on_block(place);
         }
-        if self.tasks.is_some() {
-            let node = self.node(place);
+        let node = self.node(place);
+        if let Some(tasks) = &mut self.tasks {
             let leaves = node.stored.rows.div_ceil(node.reader.view().segment().header.leaf_rows);
             let steps = (leaves as f32).min(width / self.line);
-            if let Some(tasks) = self.tasks.as_mut().filter(|_| steps <= TASK_STEPS) {
+            if steps <= TASK_STEPS {
                 tasks.push(Task { place, steps });
                 return Ok(());
             }
@@ -155,14 +159,18 @@ impl<'a> Walk<'a> {
         match &search.plan.scan.listing {
             _ if rows.is_empty() => Ok(()),
             Some(listing) => self.tally.listed.add(&search.plan.scan.keys, listing, leaf, rows),
-            None => scan_leaf(search, leaf, &rows, &mut self.tally.groups),
+            None => {
+                let Tally { groups, slots, .. } = self.tally;
+                scan_leaf(search, leaf, &rows, groups, &mut slots[place.reader as usize])
+            }
         }
     }
 
     /// Fails if the query has come to hold too much.
     pub fn check_memory(&mut self) -> Result<()> {
-        let Tally { groups, listed, lost, counted, .. } = self.tally;
-        let bytes = groups.bytes() + (listed.cells() + 8 * lost.count()) * VALUE_BYTES;
+        let Tally { groups, slots, listed, lost, counted, .. } = self.tally;
+        let tables = groups.bytes() + slots.iter().map(Slots::bytes).sum::<usize>();
+        let bytes = tables + (listed.cells() + 8 * lost.count()) * VALUE_BYTES;
         let more = bytes.saturating_sub(*counted);
         *counted += more;
         self.cursor.search.allowance.grow(groups.count(), more)

@@ -31,6 +31,10 @@ pub(crate) struct Packed<'a> {
 }
 
 impl Packed<'_> {
+    pub fn has_nulls(&self) -> bool {
+        self.with_value.is_some()
+    }
+
     /// Those of `rows` that are not NULL.
     pub fn present(&self, rows: &Mask) -> Mask {
         let mut rows = rows.clone();
@@ -67,8 +71,8 @@ impl<'a> Leaf<'a> {
         Ok(Some(Packed { stored, extent, offsets: Sliced { planes, width }, with_value }))
     }
 
-    /// Asks for the start of the planes that the tests and reading `columns` will
-    /// take. The processor fetches the rest by itself once it sees them read in order.
+    /// Asks for the start of the planes that the tests and reading `columns` will take. The
+    /// processor fetches the rest by itself once it sees them read in order.
     pub fn prefetch(&self, columns: &[usize]) {
         const PLANES: usize = 16;
         let tested = self.node.reader.tests.iter().filter_map(|test| match test {
@@ -178,6 +182,19 @@ impl<'a> Leaf<'a> {
             values: stored.coding.values(kernels::unpack(offsets, rows), extent.lo, extent.hi),
             nulls: with_value.map(|with_value| rows.missing_from(with_value)),
         })
+    }
+
+    /// For each of these rows, a number below [`StoredColumn::symbols`] that stands for its value.
+    pub fn symbols(&self, column: usize, rows: &Mask) -> Result<Vec<u64>> {
+        let Some(Packed { stored, extent, offsets, with_value }) = self.packed(column)? else {
+            return Ok(vec![0; rows.count()]);
+        };
+        let (first, last) = (extent.lo.wrapping_sub(stored.extents[0].lo), stored.symbols() - 1);
+        let mut symbols = kernels::unpack(offsets, rows);
+        symbols.iter_mut().for_each(|it| *it = it.wrapping_add(first).saturating_add(1).min(last));
+        let nulls = with_value.map(|with_value| rows.missing_from(with_value)).unwrap_or_default();
+        symbols.iter_mut().zip(nulls).filter(|(_, null)| *null).for_each(|(it, _)| *it = 0);
+        Ok(symbols)
     }
 
     /// These rows, whole.

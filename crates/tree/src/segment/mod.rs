@@ -181,6 +181,11 @@ fn is_tree(nodes: &[Node], leaf_rows: u32) -> bool {
 }
 
 impl StoredColumn {
+    /// How many codes lie between its least and its greatest, and one more for NULL.
+    pub fn symbols(&self) -> u64 {
+        self.extents[0].hi.wrapping_sub(self.extents[0].lo).saturating_add(2)
+    }
+
     /// A node's sums, if the column is numeric.
     pub fn sums(&self, node: usize) -> Option<Sums> {
         let Figures { positive, negative, .. } = *self.figures.get(node)?;
