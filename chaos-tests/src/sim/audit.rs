@@ -11,7 +11,11 @@ use pcube_protocol::{
 };
 use pcube_replica::{Config, Disk, Node};
 
-use super::{site::Process, storage::Volume, world::World};
+use super::{
+    site::{Process, Site},
+    storage::Volume,
+    world::World,
+};
 use crate::{
     check::{Verdict, check_key_space, check_replicated, ensure},
     model::SIDE,
@@ -24,8 +28,12 @@ pub fn check_settled(world: &World, status: &ClusterStatus) -> Verdict {
     check_replicated(status, workers.min(3))?;
     check_heartbeats(world, status)?;
     let sites = world.state().sites.clone();
-    for (index, site) in sites.iter().enumerate().filter(|(_, site)| site.role != Role::Coordinator)
-    {
+    // A worker that has left exits as soon as it hears so, which may be in the middle of a merge.
+    let is_worker = |site: &Site| {
+        site.role != Role::Coordinator
+            && status.nodes.iter().any(|node| node.address == site.address)
+    };
+    for (index, site) in sites.iter().enumerate().filter(|(_, site)| is_worker(site)) {
         let readers = world.process(index).map_or(0, |process| process.readers());
         ensure!(readers == 0, "{} still holds {readers} cursors", site.address);
         let leaked = leaked_files(&site.volumes[1]).map_err(|error| error.message)?;

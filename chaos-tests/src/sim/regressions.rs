@@ -9,7 +9,9 @@ use pcube_protocol::Request;
 use pcube_replica::Fault;
 use rand::{SeedableRng, rngs::StdRng};
 
-use super::{TIME_LIMIT, audit, clients::Clients, eventually, form_cluster, world::World};
+use super::{
+    TIME_LIMIT, audit, clients::Clients, eventually, form_cluster, site::Site, world::World,
+};
 use crate::{
     model::{self, Row, Write},
     workload::Target,
@@ -79,5 +81,26 @@ fn a_cube_can_be_made_on_a_table_with_a_summarized_region() {
         run(clients, &insert(0..50)).await.unwrap();
         run(clients, "ALTER TABLE t SUMMARIZE WHERE x < 8 BY (tag) KEEP (amount)").await.unwrap();
         run(clients, "CREATE CUBE c ON t (tag) WITH (budget = '100%')").await.unwrap();
+    });
+}
+
+#[test]
+fn a_shard_that_a_worker_missed_the_start_of_survives_a_lost_disk() {
+    play([1, 3], Tuning::default(), async |world, clients| {
+        let (absent, until) = (3, world.executor.now() + TIME_LIMIT);
+        let links = (0..absent).flat_map(|other| [(absent, other), (other, absent)]);
+        world.state().cuts.extend(links.map(|link| (link, until)));
+        run(clients, "DROP TABLE t").await.unwrap();
+        run(clients, &model::create_table(1, 16)).await.unwrap();
+        clients.sleep(Duration::from_secs(5)).await;
+        run(clients, &insert(0..10)).await.unwrap();
+        let status = clients.status().await.unwrap();
+        let leader = status.nodes.iter().find(|node| Some(node.id) == status.shards[0].leader);
+        let is_leader = |site: &Site| site.address == leader.unwrap().address;
+        let site = world.state().sites.iter().position(is_leader).unwrap();
+        world.wipe(site);
+        world.state().cuts.clear();
+        clients.sleep(Duration::from_secs(10)).await;
+        run(clients, &insert(10..20)).await.unwrap();
     });
 }

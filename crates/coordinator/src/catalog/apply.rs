@@ -33,7 +33,8 @@ impl Catalog {
             }
             Command::CloseSession(session) => _ = self.sessions.remove(&session),
             Command::Place { table, shard, replicas } => {
-                self.shard_mut(table, shard)?.replicas = replicas;
+                let shard = self.shard_mut(table, shard)?;
+                (shard.replicas, shard.has_moved) = (replicas, true);
             }
             Command::Tighten { table, shard, writes, envelope } => {
                 let shard = self.shard_mut(table, shard)?;
@@ -92,7 +93,8 @@ impl Catalog {
                 let shards = shards.into_iter().map(|new| {
                     let (id, first_key, replicas) = (self.new_id(), new.first_key, new.replicas);
                     let (head, envelope) = (Head::default(), Arc::default());
-                    Arc::new(Shard { id, first_key, replicas, head, envelope, measured: 0 })
+                    let (has_moved, measured) = (false, 0);
+                    Arc::new(Shard { id, first_key, replicas, has_moved, head, envelope, measured })
                 });
                 let (shards, id) = (shards.collect(), self.new_id());
                 let (draft, lock, holds) = (Some(txn), None, Vec::new());

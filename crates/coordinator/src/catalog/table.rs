@@ -4,7 +4,7 @@ use std::{ops::RangeInclusive, sync::Arc};
 
 use pcube_bounds::Envelope;
 use pcube_model::{Layout, Policy, Schema};
-use pcube_protocol::node::{Design, Head, NodeId, ShardAt, ShardId, TxnId};
+use pcube_protocol::node::{Call, Design, Head, NodeId, ShardAt, ShardId, TxnId};
 use pcube_tree::Router;
 use serde::{Deserialize, Serialize};
 
@@ -104,6 +104,8 @@ pub struct Shard {
     pub first_key: u64,
     /// Where to look for it. Its own Raft group has the last word, and this follows.
     pub replicas: Vec<NodeId>,
+    /// Until it has, `replicas` are the voters that it was founded with.
+    pub has_moved: bool,
     pub head: Head,
     /// Holds its committed rows.
     pub envelope: Arc<Envelope>,
@@ -112,6 +114,15 @@ pub struct Shard {
 }
 
 impl Shard {
+    /// What starts it on one of its founders.
+    pub fn creation(&self, table: &Table) -> Call {
+        Call::Create {
+            shard: self.id,
+            voters: self.replicas.clone(),
+            design: table.design().clone(),
+        }
+    }
+
     pub fn at(&self) -> ShardAt {
         ShardAt { shard: self.id, head: self.head.clone() }
     }

@@ -77,6 +77,7 @@ impl Coordinator {
         });
         let mut calls: Vec<_> = orders.collect();
         calls.extend(catalog.shards().filter_map(|(_, shard)| rebuild(shard, &heartbeats)));
+        calls.extend(catalog.shards().flat_map(|(table, shard)| found(table, shard, &heartbeats)));
 
         let calls: Vec<_> = calls.into_iter().map(|(node, call)| self.call(node, call)).collect();
         let commands: Vec<_> = commands.iter().map(|command| self.command(command)).collect();
@@ -178,6 +179,17 @@ fn moved(table: &Table, shard: &Shard, heartbeats: &Heartbeats) -> Option<Comman
     known.sort_unstable();
     let is_new = replicas != known && !replicas.is_empty();
     is_new.then_some(Command::Place { table: table.id, shard: shard.id, replicas })
+}
+
+/// The calls that start a shard on the founders that missed its start. Its leader would bring them
+/// up, but there may be none without their votes. One that ever held it ignores the call.
+fn found(table: &Table, shard: &Shard, heartbeats: &Heartbeats) -> Vec<(NodeId, Call)> {
+    if shard.has_moved || heartbeats.leader(shard.id).is_some() {
+        return Vec::new();
+    }
+    let founders = heartbeats.0.iter().filter(|beat| shard.replicas.contains(&beat.node));
+    let missing = founders.filter(|beat| !beat.replicas.contains_key(&shard.id));
+    missing.map(|beat| (beat.node, shard.creation(table))).collect()
 }
 
 /// The call that has one damaged replica rebuilt, provided that there is a sound one to copy.

@@ -12,7 +12,7 @@ use std::{
 use futures::future::{join_all, try_join_all};
 use parking_lot::Mutex;
 use pcube_model::Result;
-use pcube_protocol::node::{Call, NodeId, ShardId, TxnId};
+use pcube_protocol::node::{NodeId, ShardId, TxnId};
 use pcube_tree::Router;
 use pcube_worker::node::unavailable;
 
@@ -105,10 +105,7 @@ impl Coordinator {
     /// Starts a new shard's replicas. A majority will do: its leader brings up the rest.
     async fn create(&self, table: &Table, shard: &Shard) -> Result<()> {
         let (voters, started) = (&shard.replicas, self.host().now());
-        let create = |node: &NodeId| {
-            let design = table.design().clone();
-            self.call(*node, Call::Create { shard: shard.id, voters: voters.clone(), design })
-        };
+        let create = |node: &NodeId| self.call(*node, shard.creation(table));
         loop {
             // The first voter stands for election at once, so the others must be there.
             let mut results = join_all(voters[1..].iter().map(create)).await;
