@@ -96,8 +96,13 @@ def main() -> None:
             watch(cluster, writer, "Nothing changes", lambda: time.sleep(1))
             resize(cluster, writer, "A shard splits", shard_rows=rows // 2, shards=2)
             watch(cluster, writer, "A worker that leads a shard drains", lambda: drain_a_leader(cluster))
-            resize(cluster, writer, "Two shards merge", shard_rows=rows * 8, shards=1)
             check_last(totals, client.run(totals), [[rows + writer.count, total + writer.sum]])
+            # Shards merge only when they are small in bytes too.
+            client.run("DELETE FROM t WHERE l_quantity > 12")
+            client.run("OPTIMIZE t")
+            [[left]], before = client.run("SELECT count(*) FROM t")["rows"], writer.count
+            resize(cluster, writer, "Two shards merge", shard_rows=rows * 8, shards=1)
+            check_last("the count", client.run("SELECT count(*) FROM t"), [[left + writer.count - before]])
 
 
 if __name__ == "__main__":
