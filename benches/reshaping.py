@@ -100,9 +100,9 @@ def main() -> None:
             # Shards merge only when they are small in bytes too.
             client.run("DELETE FROM t WHERE l_quantity > 12")
             client.run("OPTIMIZE t")
-            [[left]], before = client.run("SELECT count(*) FROM t")["rows"], writer.count
+            [[rows_left, total_left]], writer.count, writer.sum = client.run(totals)["rows"], 0, 0
             resize(cluster, writer, "Two shards merge", shard_rows=rows * 8, shards=1)
-            check_last("the count", client.run("SELECT count(*) FROM t"), [[left + writer.count - before]])
+            check_last(totals, client.run(totals), [[rows_left + writer.count, total_left + float(writer.sum)]])
 
 
 if __name__ == "__main__":

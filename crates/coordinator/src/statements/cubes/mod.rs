@@ -30,7 +30,7 @@ const MAX_HIERARCHIES: usize = 64;
 const SHARDS_AT_ONCE: usize = 4;
 
 impl Execution<'_> {
-    /// Carries out a statement that has no [`columns`], and gives its command tag.
+    /// Carries out a statement that has no [`columns`].
     pub(super) async fn change_cubes(&mut self, statement: CubeStatement) -> Result<Written> {
         match statement {
             CubeStatement::Create(create) => self.create_cube(create).await,

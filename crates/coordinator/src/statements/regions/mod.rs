@@ -18,7 +18,7 @@ use crate::{
 const MAX_POLICIES: usize = 16;
 
 impl Execution<'_> {
-    /// Carries out a statement that has no [`columns`], and gives its command tag.
+    /// Carries out a statement that has no [`columns`].
     pub(super) async fn change_regions(&self, statement: RegionStatement) -> Result<Written> {
         match statement {
             RegionStatement::Summarize(summarizing) => {
