@@ -32,8 +32,9 @@ struct Codes {
 
 impl Codes {
     fn random(width: usize, random: &mut StdRng) -> Self {
-        let plain: Vec<u32> =
-            random.random_iter().map(|it: u32| it >> (32 - width)).take(PLAIN_ROWS).collect();
+        // The search for a maximum would end at the greatest code there can be, and read no more.
+        let code = |_| random.random_range(0..(1 << width) - 1);
+        let plain: Vec<u32> = (0..PLAIN_ROWS).map(code).collect();
         let mut planes = Vec::new();
         for leaf in plain.chunks(LEAF_ROWS) {
             let codes: Vec<u64> = leaf.iter().map(|&code| code.into()).collect();
@@ -114,7 +115,8 @@ fn race_all(codes: &Codes, bandwidth: f64, half: &Mask, chosen: &[bool]) {
     let wanted = [(1, half.clone())];
     let squares = |leaf: Sliced<'_>| {
         let column = Step::Column { codes: leaf, first: 0, step: 1 };
-        kernels::sum_steps(&[column, Step::Apply(Operation::Multiply, 0, 0)], &wanted)[0] as u64
+        kernels::sum_steps(&[column, Step::Apply(Operation::MultiplyNarrow, 0, 0)], &wanted)[0]
+            as u64
     };
     let plain = |leaf: &[u32]| leaf.iter().zip(chosen).map(kept).map(|code| code * code).sum();
     codes.race("Sum of a product", bandwidth, squares, plain);

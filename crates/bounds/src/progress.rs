@@ -1,6 +1,6 @@
 //! One query at the coordinator: the shards' latest reports, when to stop, and what to ask next.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use pcube_model::{Limits, Query, Result, Scan};
 
@@ -99,6 +99,22 @@ impl Progress {
         Ok(self.current.insert(current).answer.clone())
     }
 
+    /// About how long [`answer`](Self::answer) would take, going by the number of groups. Each
+    /// shard's are merged, and those that differ are then bounded and ranked.
+    pub fn time_to_answer(&self) -> Duration {
+        const NANOS_TO_MERGE: usize = 100;
+        const NANOS_TO_RANK: usize = 2000;
+        let groups = self.reports.iter().map(|report| report.groups.count());
+        let (all, distinct) = (groups.clone().sum::<usize>(), groups.max().unwrap_or(0));
+        Duration::from_nanos((all * NANOS_TO_MERGE + distinct * NANOS_TO_RANK) as u64)
+    }
+
+    /// The shards that have yet to make this effort.
+    pub fn short_of(&self, effort: Effort) -> Vec<(usize, Effort)> {
+        let short = self.refinable().filter(|&(_, widest)| widest >= effort.width);
+        short.map(|(shard, _)| (shard, effort)).collect()
+    }
+
     /// Whether to go on, and how.
     #[expect(clippy::should_implement_trait, reason = "it can fail, and never runs dry")]
     pub fn next(&mut self) -> Result<Next> {
@@ -128,9 +144,7 @@ impl Progress {
         let Some(widest) = widest else { return Ok(Next::Stop(self.why_stuck())) };
         let line = widest * self.pace().narrowing(error);
         let width = if is_gradual && line >= 1.0 { line } else { 0.0 };
-        let effort = Effort { width, steps: self.limits.budget };
-        let asked = self.refinable().filter(|&(_, widest)| widest >= width);
-        Ok(Next::Refine(asked.map(|(shard, _)| (shard, effort)).collect()))
+        Ok(Next::Refine(self.short_of(Effort { width, steps: self.limits.budget })))
     }
 
     /// The shards that can do more, each with the width of its widest region.

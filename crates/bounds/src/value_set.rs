@@ -13,6 +13,17 @@ pub struct Cut {
     pub after: bool,
 }
 
+impl Cut {
+    #[inline(always)]
+    fn is_below(&self, value: &Value) -> bool {
+        match (&self.value, value) {
+            // Envelopes test thousands of integers for each query.
+            (Value::Int(ours), Value::Int(int)) => (ours < int) | (ours == int) & !self.after,
+            _ => self.value.cmp(value).then(self.after.cmp(&false)).is_le(),
+        }
+    }
+}
+
 /// The values that pass a test. Going upward, each cut turns passing into failing or back.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ValueSet {
@@ -89,14 +100,22 @@ impl ValueSet {
         self.starts_inside != (cuts % 2 == 1)
     }
 
+    #[inline(always)]
     fn cuts_below(&self, value: &Value) -> usize {
-        self.cuts.partition_point(|cut| (&cut.value, cut.after) <= (value, false))
+        match &self.cuts[..] {
+            [only] => usize::from(only.is_below(value)),
+            [first, second] => {
+                usize::from(first.is_below(value)) + usize::from(second.is_below(value))
+            }
+            cuts => cuts.partition_point(|cut| cut.is_below(value)),
+        }
     }
 
     /// Whether the values from `lo` to `hi` pass.
+    #[inline(always)]
     pub(crate) fn judge_range(&self, lo: Option<&Value>, hi: Option<&Value>) -> Verdict {
-        let first = lo.map_or(0, |lo| self.cuts_below(lo));
-        let last = hi.map_or(self.cuts.len(), |hi| self.cuts_below(hi));
+        let first = if let Some(lo) = lo { self.cuts_below(lo) } else { 0 };
+        let last = if let Some(hi) = hi { self.cuts_below(hi) } else { self.cuts.len() };
         let inside = self.inside_after(first);
         Verdict::of(inside || first != last, !inside || first != last)
     }

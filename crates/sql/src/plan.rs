@@ -65,14 +65,19 @@ pub fn describe(
 
 /// What a statement is called, such as `DROP TABLE`, going by its first words alone.
 pub fn command(sql: &str) -> String {
-    let words = skip_blank(sql).split(|letter: char| !letter.is_ascii_alphabetic());
-    let mut words = words.filter(|word| !word.is_empty()).map(str::to_ascii_uppercase);
-    match words.next().unwrap_or_default() {
-        verb if ["CREATE", "DROP", "ALTER"].contains(&&*verb) => {
-            format!("{verb} {}", words.next().unwrap_or_default())
-        }
-        verb => verb,
+    let (verb, rest) = first_word(sql);
+    match &*verb {
+        "ALTER" if regions::summarizes(sql) => "SUMMARIZE".into(),
+        "CREATE" | "DROP" | "ALTER" => format!("{verb} {}", first_word(rest).0),
+        _ => verb,
     }
+}
+
+/// In capitals, and what follows it.
+fn first_word(text: &str) -> (String, &str) {
+    let text = skip_blank(text);
+    let end = text.find(|letter: char| !letter.is_ascii_alphabetic()).unwrap_or(text.len());
+    (text[..end].to_ascii_uppercase(), &text[end..])
 }
 
 fn text(sql: &str, context: &Context) -> Result<Statement> {

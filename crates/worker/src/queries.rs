@@ -25,7 +25,8 @@ enum Start {
 type Task = (Arc<Shard>, Start, Effort);
 
 impl Worker {
-    /// Refines each shard as far as asked, or until time is up or `cancel` is set.
+    /// Refines each shard as far as asked, or until time is up or `cancel` is set. Nothing is kept
+    /// for a shard whose report is complete, so a query that runs to its end has nothing to close.
     pub async fn refine(&self, round: Refine, cancel: &Cancel) -> Result<Vec<Result<Report>>> {
         let host = self.context.host.clone();
         let now = host.now();
@@ -35,6 +36,7 @@ impl Worker {
             tasks.push(self.task(&reader, at, *effort).await);
         }
         let (cancel, deadline) = (cancel.clone(), round.time.map(|time| now.saturating_add(time)));
+        let (id, held) = (round.reader, reader.clone());
         let job = move || {
             let interrupted = || {
                 cancel.is_cancelled()
@@ -42,13 +44,16 @@ impl Worker {
                     || deadline.is_some_and(|deadline| host.now() >= deadline)
             };
             let reports = run(&reader, round.scan, tasks, &interrupted);
+            drop(reader);
             let ((coordinator, query), shards) = (round.statement, reports.len());
             let elapsed_ms = || host.now().saturating_sub(now).as_micros() as f64 / 1e3;
             tracing::debug_span!("statement", coordinator, query)
                 .in_scope(|| tracing::debug!(shards, elapsed_ms = elapsed_ms(), "refined"));
             Ok(reports)
         };
-        self.context.host.compute(job).await
+        let reports = self.context.host.compute(job).await;
+        self.readers.leave(id, held);
+        reports
     }
 
     async fn task(&self, reader: &Reader, at: &ShardAt, effort: Effort) -> Result<Task> {
@@ -87,6 +92,7 @@ fn run(
         let (shard, cursor, _) = opened?;
         let report = cursor.report();
         match &report {
+            Ok(report) if report.is_complete() => {}
             Ok(_) => drop(reader.cursors.lock().insert(shard.store.shard, cursor)),
             Err(error) if error.code == ErrorCode::Corrupt => shard.note(error),
             Err(_) => {}

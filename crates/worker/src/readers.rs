@@ -40,6 +40,20 @@ impl Readers {
         Ok(reader.clone())
     }
 
+    /// Ends a use of a reader, and forgets it if it has no other and holds nothing.
+    pub fn leave(&self, id: ReaderId, reader: Arc<Reader>) {
+        let mut readers = self.0.lock();
+        drop(reader);
+        let is_spent = |(reader, _): &(Arc<Reader>, _)| {
+            Arc::strong_count(reader) == 1
+                && reader.cursors.lock().is_empty()
+                && reader.streams.lock().is_empty()
+        };
+        if readers.get(&id).is_some_and(is_spent) {
+            readers.remove(&id);
+        }
+    }
+
     pub fn close(&self, id: ReaderId) {
         let closed = self.0.lock().remove(&id);
         closed.inspect(|(reader, _)| reader.closed.cancel());

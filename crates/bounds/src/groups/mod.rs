@@ -2,18 +2,19 @@
 
 mod keys;
 mod list;
+mod positions;
 mod states;
 
 use std::hash::{BuildHasher, Hasher};
 
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
+use foldhash::quality::RandomState;
 pub use list::GroupList;
 use pcube_model::{Column, Scan, Value};
 use smallvec::SmallVec;
 
 use self::{
     keys::{Encoder, Keys},
+    positions::{NO_GROUP, Positions},
     states::States,
 };
 use crate::Partial;
@@ -27,7 +28,7 @@ const RUN: usize = 1024;
 pub struct Groups {
     list: GroupList,
     encoder: Encoder,
-    positions: HashTable<u32>,
+    positions: Positions,
     hasher: RandomState,
     fresh: Vec<Partial>,
 }
@@ -54,7 +55,7 @@ impl Groups {
     /// About how much memory they take.
     pub fn bytes(&self) -> usize {
         let states = self.list.states.iter().map(States::bytes);
-        self.list.keys.bytes() + self.positions.allocation_size() + states.sum::<usize>()
+        self.list.keys.bytes() + self.positions.bytes() + states.sum::<usize>()
     }
 
     /// The group with this key, which is added if need be.
@@ -65,7 +66,7 @@ impl Groups {
         }
         let words = key.iter().map(|value| self.encoder.word(&mut self.list.keys, value));
         let words: SmallVec<[i64; 4]> = words.collect();
-        let group = self.find_words(&words);
+        let group = self.find_words(hash(&self.hasher, &words), &words);
         self.grow_states();
         group
     }
@@ -124,29 +125,29 @@ impl Groups {
         }
     }
 
-    /// Appends the group of each key. The first pass guesses from the hash alone and the second
-    /// checks, so that neither waits for one read of memory before it starts the next.
+    /// Appends the group of each key. It first guesses from the hash alone and then checks, so that
+    /// no pass waits for one read of memory before it starts the next.
     fn find_run(&mut self, words: &[i64], found: &mut Vec<u32>) {
-        const UNKNOWN: u32 = u32::MAX;
         let (keys, first) = (words.chunks_exact(self.list.keys.width()), found.len());
-        let guess = |key| self.positions.find(hash(&self.hasher, key), |_| true);
-        found.extend(keys.clone().map(|key| guess(key).map_or(UNKNOWN, |&group| group)));
-        for (group, key) in found[first..].iter_mut().zip(keys) {
-            if *group == UNKNOWN || !same(self.list.keys.words_of(*group), key) {
-                *group = self.find_words(key);
+        let hashes: Vec<u32> = keys.clone().map(|key| hash(&self.hasher, key)).collect();
+        self.positions.fetch(&hashes);
+        found.extend(hashes.iter().map(|&hash| self.positions.find(hash, |_| true)));
+        for ((group, key), hash) in found[first..].iter_mut().zip(keys).zip(hashes) {
+            if *group == NO_GROUP || !same(self.list.keys.words_of(*group), key) {
+                *group = self.find_words(hash, key);
             }
         }
         self.grow_states();
     }
 
-    fn find_words(&mut self, key: &[i64]) -> u32 {
-        let Self { list: GroupList { len, keys, .. }, positions, hasher, .. } = self;
-        let hashed = hash(hasher, key);
-        if let Some(&group) = positions.find(hashed, |&group| same(keys.words_of(group), key)) {
-            return group;
+    fn find_words(&mut self, hash: u32, key: &[i64]) -> u32 {
+        let Self { list: GroupList { len, keys, .. }, positions, .. } = self;
+        let known = positions.find(hash, |group| same(keys.words_of(group), key));
+        if known != NO_GROUP {
+            return known;
         }
         let group = *len as u32;
-        positions.insert_unique(hashed, group, |&group| hash(hasher, keys.words_of(group)));
+        positions.insert(hash, group);
         keys.words.extend_from_slice(key);
         *len += 1;
         group
@@ -160,10 +161,10 @@ impl Groups {
 }
 
 #[inline]
-fn hash(hasher: &RandomState, key: &[i64]) -> u64 {
+fn hash(hasher: &RandomState, key: &[i64]) -> u32 {
     let mut state = hasher.build_hasher();
     key.iter().for_each(|&word| state.write_i64(word));
-    state.finish()
+    state.finish() as u32
 }
 
 /// Keys are a word or two, for which a call to compare memory would be most of the cost.

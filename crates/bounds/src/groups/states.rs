@@ -110,6 +110,12 @@ impl States {
 
     /// Merges a run of the states of `other`, each into that of its own group.
     pub fn merge_each(&mut self, groups: &[u32], other: &Self, run: Range<usize>) {
+        if let (Self::Counts(counts), Self::Counts(more)) = (&mut *self, other) {
+            return groups
+                .iter()
+                .zip(&more[run])
+                .for_each(|(&group, more)| counts[group as usize] += more);
+        }
         for (&group, at) in groups.iter().zip(run) {
             match (&mut *self, other) {
                 (Self::Sums(sums), Self::Sums(more))

@@ -5,9 +5,13 @@
 
 mod round;
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
 
-use pcube_bounds::{Next, Plan, Progress, Stopped};
+use pcube_bounds::{Effort, Next, Plan, Progress, Stopped};
 use pcube_model::{Error, ErrorCode, Limits, Result, Scan};
 use pcube_protocol::{Cancel, Frame, node::NodeId};
 use pcube_sql::Select;
@@ -21,6 +25,9 @@ use crate::{
 
 const SHORTEST_SLICE: Duration = Duration::from_millis(40);
 const LONGEST_SLICE: Duration = Duration::from_secs(1);
+
+/// The shards work for this many times as long as a frame takes to make.
+const WORK_FOR_A_FRAME: u32 = 10;
 
 /// Who sees the frames before the last.
 pub type Watcher<'a, 'b> = Option<&'a mut (dyn FnMut(Frame) + 'b)>;
@@ -39,6 +46,8 @@ pub struct Query<'a> {
     /// If it is watched, how long a round may take before the shards report anyway.
     slice: Option<Duration>,
     reader: Reader,
+    /// The workers that may have a cursor, each with the position of its shard.
+    cursors: BTreeSet<(NodeId, usize)>,
     /// For each shard, the replica that has its cursor.
     serving: Vec<Option<NodeId>>,
     /// The shards, by position, that no replica answered for, and why.
@@ -68,6 +77,7 @@ impl<'a> Query<'a> {
             started,
             slice: None,
             reader: Reader::new(coordinator),
+            cursors: BTreeSet::new(),
             serving: vec![None; table.shards.len()],
             lost: BTreeMap::new(),
         })
@@ -86,6 +96,7 @@ impl<'a> Query<'a> {
                 Next::Refine(asks) => asks,
                 Next::Narrow(scan) => {
                     (self.scan, self.reader) = (scan, Reader::new(self.coordinator));
+                    self.cursors.clear();
                     continue;
                 }
             };
@@ -96,7 +107,7 @@ impl<'a> Query<'a> {
                 watcher(self.frame(&mut progress, None)?);
                 self.slice = Some(self.time_between_frames(merging));
             }
-            self.round(&mut progress, asks).await?;
+            self.refine(&mut progress, asks).await?;
         };
         self.coordinator.usage.note(self.table.id, &asked, progress.cuboids());
         if !self.limits.allow_bounds() && !matches!(stopped, Stopped::Exact | Stopped::Cancelled) {
@@ -110,7 +121,27 @@ impl<'a> Query<'a> {
     fn time_between_frames(&self, merging: Duration) -> Duration {
         let since = |moment| self.coordinator.context.since(moment);
         let steady = (since(self.started) / 2).clamp(SHORTEST_SLICE, LONGEST_SLICE);
-        steady.max(10 * since(merging))
+        steady.max(WORK_FOR_A_FRAME * since(merging))
+    }
+
+    /// Runs a round. If it was cut short for a frame that has since become too dear, it goes on.
+    async fn refine(
+        &mut self,
+        progress: &mut Progress,
+        mut asks: Vec<(usize, Effort)>,
+    ) -> Result<()> {
+        let began = self.coordinator.host().now();
+        while let Some(&(_, effort)) = asks.first() {
+            self.round(progress, asks).await?;
+            let due = WORK_FOR_A_FRAME * progress.time_to_answer();
+            let is_too_soon = self.slice.is_some()
+                && due > self.coordinator.context.since(began).max(SHORTEST_SLICE);
+            if !is_too_soon || self.interruption().is_some() {
+                break;
+            }
+            (self.slice, asks) = (Some(due), progress.short_of(effort));
+        }
+        Ok(())
     }
 
     fn time_left(&self) -> Option<Duration> {

@@ -92,6 +92,7 @@ impl Query<'_> {
                 want.asked.push(node);
                 want.awaited += 1;
                 self.reader.nodes.insert(node);
+                self.cursors.insert((node, at));
                 assigned.entry(node).or_default().push(at);
             }
         }
@@ -124,6 +125,9 @@ impl Query<'_> {
             let Some(want) = wants.get_mut(&at) else { continue };
             match report {
                 Ok(report) => {
+                    if report.is_complete() {
+                        self.cursors.remove(&(node, at));
+                    }
                     progress.update(at, report);
                     self.serving[at] = Some(node);
                     wants.remove(&at);
@@ -134,6 +138,9 @@ impl Query<'_> {
                 }
                 Err(error) => return Err(error),
             }
+        }
+        if self.cursors.range((node, 0)..=(node, usize::MAX)).next().is_none() {
+            self.reader.nodes.remove(&node);
         }
         Ok(wants.len() < before)
     }

@@ -4,30 +4,10 @@
 //! and then skip the inserts as done.
 
 use pcube_model::{Error, Result};
-use pcube_sql::{CubeStatement, RegionStatement, Statement, Summarizing};
+use pcube_sql::Statement;
 
 use super::Execution;
 use crate::{catalog::Key, write::Written};
-
-/// The name of the command, if the statement is one of these.
-pub(super) fn definition(statement: &Statement) -> Option<&'static str> {
-    Some(match statement {
-        Statement::CreateTable(_) => "CREATE TABLE",
-        Statement::DropTable { .. } => "DROP TABLE",
-        Statement::AddColumn { .. } => "ALTER TABLE",
-        Statement::Cube(CubeStatement::Create(_)) => "CREATE CUBE",
-        Statement::Cube(CubeStatement::Drop(_)) => "DROP CUBE",
-        Statement::Cube(CubeStatement::CreateHierarchy { .. }) => "CREATE HIERARCHY",
-        Statement::Cube(CubeStatement::DropHierarchy(_)) => "DROP HIERARCHY",
-        Statement::Region(RegionStatement::Summarize(summarizing)) => match summarizing {
-            Summarizing::Once(..) => "SUMMARIZE",
-            Summarizing::Standing(_, policy) if policy.age.is_some() => "CREATE POLICY",
-            Summarizing::Standing(..) => "CREATE SIEVE",
-        },
-        Statement::Region(RegionStatement::DropPolicy { .. }) => "DROP POLICY",
-        _ => return None,
-    })
-}
 
 impl Execution<'_> {
     pub(super) async fn define_once(&mut self, statement: Statement) -> Result<Written> {

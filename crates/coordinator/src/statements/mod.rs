@@ -17,7 +17,6 @@ use pcube_protocol::{Cancel, Description, Frame, Outcome, Parameter, Request, Se
 use pcube_sql::{Select, Statement};
 use tracing::Instrument;
 
-use self::definitions::definition;
 use crate::{
     Coordinator,
     catalog::Catalog,
@@ -156,15 +155,23 @@ impl Execution<'_> {
     }
 
     async fn change(&mut self, statement: Statement) -> Result<Outcome> {
-        let (command, written) = match (definition(&statement), statement) {
-            (Some(command), statement) => (command, self.define_once(statement).await?),
-            (_, Statement::Write(write)) => self.write(write).await?,
-            (_, Statement::Optimize { table }) => {
-                ("OPTIMIZE", self.summarize_and_optimize(&table).await?)
+        Ok(Outcome::Changed(match statement {
+            Statement::Write(write) => {
+                let (command, written) = self.write(write).await?;
+                written.changed(command)
             }
-            (_, statement) => (self.change_session(statement)?, self.unchanged()),
-        };
-        Ok(Outcome::Changed(written.changed(command)))
+            Statement::Optimize { table } => {
+                self.summarize_and_optimize(&table).await?.changed("OPTIMIZE")
+            }
+            statement if statement.writes() && !matches!(statement, Statement::Cancel(_)) => {
+                let command = pcube_sql::command(&self.request.sql);
+                self.define_once(statement).await?.changed(&command)
+            }
+            statement => {
+                let command = self.change_session(statement)?;
+                self.unchanged().changed(command)
+            }
+        }))
     }
 
     fn query<'a>(&'a self, select: &'a Select) -> Result<Query<'a>> {

@@ -5,19 +5,21 @@
 
 use multiversion::multiversion;
 
-use super::{Mask, NO_ROWS, Plane, Sliced, is_empty, transpose::transpose, zip};
+use super::{Aligned, Mask, NO_ROWS, Plane, Sliced, is_empty, transpose::transposed, zip};
 
 /// A lane adds up 64 values of at most this magnitude without overflowing.
 pub(crate) const MAX_SUMMAND: u64 = 1 << 56;
 
 /// The values of a block, in two's complement. Word `w` of entry `i` is that of row `64 w + i`.
-type Lanes = [Plane; 64];
+type Lanes = Aligned<[Plane; 64]>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Operation {
     Add,
     Subtract,
     Multiply,
+    /// Of values that fit 32 bits, which takes one instruction in place of seven.
+    MultiplyNarrow,
 }
 
 /// How to get one value for each row. No result is checked.
@@ -38,8 +40,8 @@ pub(crate) enum Step<'a> {
 #[multiversion(targets("x86_64+avx2+bmi1+bmi2+popcnt"))]
 pub(crate) fn sum_steps(steps: &[Step<'_>], wanted: &[(usize, Mask)]) -> Vec<i128> {
     let fill = |step: &Step<'_>| match *step {
-        Step::Constant(value) => [[value as u64; 4]; 64],
-        _ => [NO_ROWS; 64],
+        Step::Constant(value) => Aligned([[value as u64; 4]; 64]),
+        _ => Aligned([NO_ROWS; 64]),
     };
     let mut values: Vec<Lanes> = steps.iter().map(fill).collect();
     let mut totals = vec![0; wanted.len()];
@@ -65,54 +67,60 @@ fn run(step: Step<'_>, block: usize, earlier: &[Lanes], out: &mut Lanes) {
     match step {
         Step::Constant(_) => {}
         Step::Column { codes, first, step } => {
-            match codes.width {
-                0..=8 => spread::<8>(codes.block(block), out),
-                9..=16 => spread::<16>(codes.block(block), out),
-                17..=32 => spread::<32>(codes.block(block), out),
-                _ => spread::<64>(codes.block(block), out),
-            }
-            let values = out.as_flattened_mut().iter_mut();
+            let block = codes.block(block);
             match step {
-                1 => values.for_each(|it| *it = it.wrapping_add_signed(first)),
-                _ => values.for_each(|it| *it = it.wrapping_mul(step).wrapping_add_signed(first)),
+                1 => spread(block, out, |code| code.wrapping_add_signed(first)),
+                _ => spread(block, out, |code| code.wrapping_mul(step).wrapping_add_signed(first)),
             }
         }
         Step::Apply(operation, a, b) => match operation {
             Operation::Add => apply(&earlier[a], &earlier[b], out, u64::wrapping_add),
             Operation::Subtract => apply(&earlier[a], &earlier[b], out, u64::wrapping_sub),
             Operation::Multiply => apply(&earlier[a], &earlier[b], out, u64::wrapping_mul),
+            Operation::MultiplyNarrow => {
+                let narrow = |value: u64| i64::from(value as i32);
+                apply(&earlier[a], &earlier[b], out, |a, b| (narrow(a) * narrow(b)) as u64);
+            }
         },
     }
 }
 
 #[inline(always)]
-fn spread<const W: usize>(block: &[Plane], out: &mut Lanes) {
-    let mut planes = [NO_ROWS; W];
-    planes[..block.len()].copy_from_slice(block);
-    transpose(&mut planes);
-    for (square, out) in out.chunks_exact_mut(W).enumerate() {
-        for (out, plane) in out.as_flattened_mut().iter_mut().zip(planes.as_flattened()) {
-            *out = plane >> (square * W) & u64::MAX >> (64 - W);
+fn spread(block: &[Plane], out: &mut Lanes, value: impl Fn(u64) -> u64) {
+    match block.len() {
+        0..=8 => spread_as::<8>(block, out, value),
+        9..=16 => spread_as::<16>(block, out, value),
+        17..=32 => spread_as::<32>(block, out, value),
+        _ => spread_as::<64>(block, out, value),
+    }
+}
+
+#[inline(always)]
+fn spread_as<const W: usize>(block: &[Plane], out: &mut Lanes, value: impl Fn(u64) -> u64) {
+    let mut planes = Aligned([NO_ROWS; W]);
+    transposed(block, &mut planes);
+    for (at, &codes) in planes.0.iter().enumerate() {
+        for square in 0..64 / W {
+            let code = |codes: u64| codes >> (square * W) & u64::MAX >> (64 - W);
+            out.0[square * W + at] = zip(codes, codes, |codes, _| value(code(codes)));
         }
     }
 }
 
 #[inline(always)]
 fn apply(a: &Lanes, b: &Lanes, out: &mut Lanes, operation: impl Fn(u64, u64) -> u64) {
-    let operands = a.as_flattened().iter().zip(b.as_flattened());
-    out.as_flattened_mut()
-        .iter_mut()
-        .zip(operands)
-        .for_each(|(out, (&a, &b))| *out = operation(a, b));
+    let operands = a.0.as_flattened().iter().zip(b.0.as_flattened());
+    let results = out.0.as_flattened_mut().iter_mut();
+    results.zip(operands).for_each(|(out, (&a, &b))| *out = operation(a, b));
 }
 
 #[inline(always)]
 fn sum(values: &Lanes, mut rows: Plane) -> i128 {
     let mut sums = NO_ROWS;
-    for &values in values {
-        let chosen = zip(values, rows, |value, rows| value & (rows & 1).wrapping_neg());
+    for &values in values.0.iter().rev() {
+        let chosen = zip(values, rows, |value, rows| if (rows as i64) < 0 { value } else { 0 });
         sums = zip(sums, chosen, u64::wrapping_add);
-        rows = zip(rows, rows, |rows, _| rows >> 1);
+        rows = zip(rows, rows, u64::wrapping_add);
     }
     sums.iter().map(|&sum| i128::from(sum as i64)).sum()
 }

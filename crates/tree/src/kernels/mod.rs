@@ -22,7 +22,15 @@ pub(crate) type Plane = [u64; 4];
 
 pub(crate) const BLOCK_ROWS: usize = 256;
 
+/// How far ahead of a kernel its planes are fetched.
+pub(crate) const PLANES_AHEAD: usize = 32;
+
 const NO_ROWS: Plane = [0; 4];
+
+/// Keeps vectors from straddling cache lines.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Aligned<T>(T);
 
 /// The planes of a leaf's column: `width` of them for each block.
 #[derive(Clone, Copy)]
@@ -32,9 +40,14 @@ pub(crate) struct Sliced<'a> {
 }
 
 impl<'a> Sliced<'a> {
+    /// A block's planes. It also asks for those that lie some way further on, since a kernel has
+    /// too much to do for each plane for the processor to look that far by itself.
     #[inline(always)]
     fn block(&self, block: usize) -> &'a [Plane] {
-        &self.planes[block * self.width..][..self.width]
+        let planes = &self.planes[block * self.width..][..self.width];
+        let ahead = planes.as_ptr().wrapping_add(PLANES_AHEAD);
+        (0..self.width).step_by(2).for_each(|plane| prefetch_line(ahead.wrapping_add(plane)));
+        planes
     }
 }
 
@@ -45,16 +58,23 @@ pub(crate) fn width_of(greatest: u64) -> usize {
 
 /// Asks for the cache lines of `items`, so that waits for several places overlap.
 #[inline(always)]
-#[allow(unsafe_code)]
 pub(crate) fn prefetch<T>(items: &[T]) {
-    #[cfg(target_arch = "x86_64")]
     for offset in (0..size_of_val(items)).step_by(64).chain(size_of_val(items).checked_sub(1)) {
+        prefetch_line(items.as_ptr().wrapping_byte_add(offset));
+    }
+}
+
+#[inline(always)]
+#[allow(unsafe_code)]
+fn prefetch_line<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has the instruction, and it neither reads nor faults at any address.
+    unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: every x86-64 has the instruction, and it neither reads nor faults.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().cast::<i8>().wrapping_add(offset)) };
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = items;
+    let _ = address;
 }
 
 #[inline(always)]
@@ -97,11 +117,14 @@ mod tests {
                 sum(sliced, &mask),
                 selected.iter().map(|&code| u128::from(code)).sum::<u128>()
             );
-            if width <= 26 {
+            for multiply in [Operation::Multiply, Operation::MultiplyNarrow] {
+                if width > 26 {
+                    break;
+                }
                 let (column, square) = (0, 1);
                 let steps = [
                     Step::Column { codes: sliced, first: -5, step: 3 },
-                    Step::Apply(Operation::Multiply, column, column),
+                    Step::Apply(multiply, column, column),
                     Step::Constant(7),
                     Step::Apply(Operation::Subtract, 2, square),
                     Step::Apply(Operation::Add, 3, column),

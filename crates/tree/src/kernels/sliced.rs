@@ -4,14 +4,20 @@ use multiversion::multiversion;
 
 use super::{Mask, NO_ROWS, Plane, Sliced, is_empty, zip};
 
-/// The rows of a block whose code is `cut` or more. From the least bit up, a row stays ahead if it
-/// wins at this bit, or draws and was ahead before.
+/// For each cut, the rows of a block whose code is that or more. From the least bit up, a row stays
+/// ahead if it wins at this bit, or draws and was ahead before.
 #[inline(always)]
-fn at_least(block: &[Plane], cut: u64) -> Plane {
-    let mut ahead = [u64::MAX; 4];
-    for (bit, &plane) in block.iter().enumerate() {
-        let cut_is_zero = (cut >> bit & 1).wrapping_sub(1);
-        ahead = zip(ahead, plane, |ahead, row| (ahead & row) | ((ahead | row) & cut_is_zero));
+fn at_least<const CUTS: usize>(block: &[Plane], cuts: [u64; CUTS]) -> [Plane; CUTS] {
+    let mut ahead = [[u64::MAX; 4]; CUTS];
+    let mut left = cuts.map(|cut| [cut; 4]);
+    for &plane in block {
+        for (ahead, left) in ahead.iter_mut().zip(&mut left) {
+            let cut_is_zero = zip(*left, *left, |left, _| (left & 1).wrapping_sub(1));
+            let wins = zip(plane, cut_is_zero, |row, zero| row & zero);
+            let holds = zip(plane, cut_is_zero, |row, zero| row | zero);
+            *ahead = zip(zip(*ahead, holds, |a, b| a & b), wins, |a, b| a | b);
+            *left = zip(*left, *left, |left, _| left >> 1);
+        }
     }
     ahead
 }
@@ -25,8 +31,13 @@ pub(crate) fn retain(codes: Sliced<'_>, cuts: &[u64], starts_inside: bool, mask:
             continue;
         }
         let mut inside = if starts_inside { [u64::MAX; 4] } else { NO_ROWS };
-        for &cut in cuts {
-            inside = zip(inside, at_least(codes.block(block), cut), |inside, past| inside ^ past);
+        let (block, (pairs, odd)) = (codes.block(block), cuts.as_chunks::<2>());
+        let mut turn = |past: Plane| inside = zip(inside, past, |inside, past| inside ^ past);
+        for &pair in pairs {
+            at_least(block, pair).into_iter().for_each(&mut turn);
+        }
+        if let &[last] = odd {
+            at_least(block, [last]).into_iter().for_each(&mut turn);
         }
         *rows = zip(*rows, inside, |row, inside| row & inside);
     }
@@ -59,20 +70,30 @@ pub(crate) fn sum(codes: Sliced<'_>, mask: &Mask) -> u128 {
 #[multiversion(targets("x86_64+avx2+bmi1+bmi2+popcnt"))]
 pub(crate) fn extreme(codes: Sliced<'_>, mask: &Mask, greatest: bool) -> u64 {
     // The least code is the greatest once its bits are flipped.
-    let flip = if greatest { 0 } else { u64::MAX };
+    let (flip, most) =
+        (if greatest { 0 } else { u64::MAX }, !u64::MAX.unbounded_shl(codes.width as u32));
     let mut best = 0;
     for (block, &rows) in mask.0.iter().enumerate() {
-        let (mut leaders, mut code) = (rows, 0);
+        if best == most {
+            break;
+        } else if is_empty(rows) {
+            continue;
+        }
+        // Few blocks beat all before them, and a comparison is much quicker than a search.
+        let block = codes.block(block);
+        let [past] = at_least(block, [if greatest { best + 1 } else { !best & most }]);
+        let mut leaders = zip(rows, past, |rows, past| rows & (past ^ flip));
         if is_empty(leaders) {
             continue;
         }
-        for &plane in codes.block(block).iter().rev() {
+        best = 0;
+        for &plane in block.iter().rev() {
             let with_bit = zip(leaders, plane, |leaders, bits| leaders & (bits ^ flip));
             let found = !is_empty(with_bit);
-            leaders = if found { with_bit } else { leaders };
-            code = code << 1 | u64::from(found);
+            let kept = u64::from(found).wrapping_sub(1);
+            leaders = zip(leaders, with_bit, |leaders, with_bit| with_bit | (leaders & kept));
+            best = best << 1 | u64::from(found);
         }
-        best = best.max(code);
     }
-    (best ^ flip) & !u64::MAX.unbounded_shl(codes.width as u32)
+    (best ^ flip) & most
 }

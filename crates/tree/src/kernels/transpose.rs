@@ -6,23 +6,40 @@
 
 use multiversion::multiversion;
 
-use super::{BLOCK_ROWS, Mask, NO_ROWS, Plane, Sliced, is_empty, zip};
+use super::{Aligned, BLOCK_ROWS, Mask, NO_ROWS, Plane, Sliced, is_empty, zip};
 
 #[inline(always)]
-pub(super) fn transpose<const W: usize>(planes: &mut [Plane; W]) {
-    for stage in 0..W.ilog2() {
-        let step = 1 << stage;
-        // Alternate runs of `step` ones and `step` zeros.
-        let low = u64::MAX / ((1 << step) + 1);
-        for pair in planes.chunks_exact_mut(2 * step) {
-            let (first, second) = pair.split_at_mut(step);
-            for (a, b) in first.iter_mut().zip(second) {
-                let swapped = zip(*a, *b, |a, b| (a >> step ^ b) & low);
-                *a = zip(*a, swapped, |a, swapped| a ^ swapped << step);
-                *b = zip(*b, swapped, |b, swapped| b ^ swapped);
-            }
+fn transpose<const W: usize>(planes: &mut [Plane; W]) {
+    swap_corners::<W, 1>(planes);
+    swap_corners::<W, 2>(planes);
+    swap_corners::<W, 4>(planes);
+    swap_corners::<W, 8>(planes);
+    swap_corners::<W, 16>(planes);
+    swap_corners::<W, 32>(planes);
+}
+
+/// In each square of twice `STEP` bits a side, swaps the two quarters that are off the diagonal.
+#[inline(always)]
+fn swap_corners<const W: usize, const STEP: usize>(planes: &mut [Plane; W]) {
+    // Alternate runs of `STEP` ones and `STEP` zeros.
+    let low = u64::MAX / ((1 << STEP) + 1);
+    for pair in planes.chunks_exact_mut(2 * STEP) {
+        let (first, second) = pair.split_at_mut(STEP);
+        for (a, b) in first.iter_mut().zip(second) {
+            let swapped = zip(*a, *b, |a, b| (a >> STEP ^ b) & low);
+            *a = zip(*a, swapped, |a, swapped| a ^ swapped << STEP);
+            *b = zip(*b, swapped, |b, swapped| b ^ swapped);
         }
     }
+}
+
+/// A block of at most `W` planes, transposed.
+#[inline(always)]
+pub(super) fn transposed<const W: usize>(block: &[Plane], planes: &mut Aligned<[Plane; W]>) {
+    for (at, plane) in planes.0.iter_mut().enumerate() {
+        *plane = block.get(at).copied().unwrap_or(NO_ROWS);
+    }
+    transpose(&mut planes.0);
 }
 
 #[inline(always)]
@@ -51,13 +68,13 @@ pub(crate) fn pack(codes: &[u64], width: usize, out: &mut Vec<Plane>) {
 
 #[inline(always)]
 fn unpack_as<const W: usize>(codes: Sliced<'_>, mask: &Mask, mut out: &mut [u64]) {
+    let mut square = Aligned([NO_ROWS; W]);
     for (block, &rows) in mask.0.iter().enumerate() {
         if is_empty(rows) {
             continue;
         }
-        let mut planes = [NO_ROWS; W];
-        planes[..codes.width].copy_from_slice(codes.block(block));
-        transpose(&mut planes);
+        transposed(codes.block(block), &mut square);
+        let planes = &square.0;
         for (word, mut left) in rows.into_iter().enumerate() {
             let code = |row: usize| planes[row % W][word] >> (row / W * W) & u64::MAX >> (64 - W);
             let slots;

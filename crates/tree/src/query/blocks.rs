@@ -2,18 +2,20 @@
 
 use pcube_model::Result;
 
-use super::walk::{Pending, Place, Task, Walk};
+use super::{
+    cursor::Shared,
+    walk::{Pending, Place, Walk},
+};
 
-/// Reading a block takes about as long as scanning this many leaves.
-const STEPS_A_BLOCK: f32 = 100.0;
-
-impl Walk<'_> {
+impl Shared {
     /// The block at that place, if it is one.
     pub fn block(&self, place: Place) -> Option<usize> {
-        let view = self.cursor.readers[place.reader as usize].view();
+        let view = self.readers[place.reader as usize].view();
         (place.node as usize).checked_sub(1).filter(|_| view.is_summarized())
     }
+}
 
+impl Walk<'_> {
     pub fn visit_blocks(&mut self, reader: u32) -> Result<()> {
         let blocks = self.cursor.readers[reader as usize].view().outlines().len() as u32;
         (1..=blocks).try_for_each(|node| self.visit(Place { reader, node }))
@@ -26,14 +28,6 @@ impl Walk<'_> {
         let open = self.cursor.questions[reader].glance(view, block, &mut self.tally.groups);
         let pending = |open| Pending::new(place, open);
         self.tally.frontier.extend(open.filter(|open| open.rows.hi > 0).map(pending));
-    }
-
-    pub fn take_on_block(&mut self, place: Place) -> Result<()> {
-        match &mut self.tasks {
-            Some(tasks) => tasks.push(Task { place, steps: STEPS_A_BLOCK }),
-            None => self.refine(place)?,
-        }
-        Ok(())
     }
 
     pub fn refine_block(&mut self, place: Place, block: usize) -> Result<()> {

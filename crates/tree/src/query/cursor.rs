@@ -1,6 +1,10 @@
 //! One query's place in one shard.
 
-use std::{borrow::Cow, sync::Arc};
+use std::{
+    borrow::Cow,
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::Arc,
+};
 
 use parking_lot::Mutex;
 use pcube_bounds::{Effort, Opens, Report};
@@ -46,7 +50,7 @@ pub(super) struct Shared {
     #[expect(clippy::vec_box, reason = "a tally is large, and moves in and out for each task")]
     pub tallies: Mutex<Vec<Box<Tally>>>,
     /// After a failure some rows are unaccounted for, and no report may be given.
-    pub failure: Mutex<Option<Error>>,
+    failure: Mutex<Option<Error>>,
 }
 
 impl Cursor {
@@ -189,7 +193,20 @@ impl Shared {
         self.tallies.lock().iter().map(|tally| tally.steps).sum()
     }
 
-    pub fn take_tally(&self) -> Box<Tally> {
+    /// Does some work with a tally of its own, and keeps the first failure.
+    pub fn work(&self, work: impl FnOnce(&mut Tally) -> Result<()>) {
+        if self.failure.lock().is_some() {
+            return;
+        }
+        let mut tally = self.take_tally();
+        let outcome = catch_unwind(AssertUnwindSafe(|| work(&mut tally)));
+        self.tallies.lock().push(tally);
+        if let Err(error) = outcome.unwrap_or_else(|_| Err(Error::internal("a scan panicked"))) {
+            self.failure.lock().get_or_insert(error);
+        }
+    }
+
+    fn take_tally(&self) -> Box<Tally> {
         let fresh = || Tally::new(&self.search.plan.scan, self.readers.len()).into();
         self.tallies.lock().pop().unwrap_or_else(fresh)
     }

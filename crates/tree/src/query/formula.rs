@@ -147,7 +147,13 @@ impl<'a> Sums<'a> {
         Ok(Some(match term {
             Term::Constant(value) => (Step::Constant(value), value.into()..=value.into()),
             Term::Apply(operation, a, b) => {
-                (Step::Apply(operation, a, b), reach(operation, &earlier[a], &earlier[b]))
+                let ends = [&earlier[a], &earlier[b]].map(|range| [*range.start(), *range.end()]);
+                let is_narrow = ends.as_flattened().iter().all(|&end| i32::try_from(end).is_ok());
+                let operation = match operation {
+                    Operation::Multiply if is_narrow => Operation::MultiplyNarrow,
+                    other => other,
+                };
+                (Step::Apply(operation, a, b), reach(operation, ends))
             }
             Term::Column(column) => {
                 let Some(packed) = leaf.packed(column)? else { return Ok(None) };
@@ -182,18 +188,14 @@ impl<'a> Sums<'a> {
     }
 }
 
-/// All that the operation may give. Its operands are summands, so it cannot overflow.
-fn reach(
-    operation: Operation,
-    a: &RangeInclusive<i128>,
-    b: &RangeInclusive<i128>,
-) -> RangeInclusive<i128> {
+/// All that the operation may give between these ends. They are summands, so it cannot overflow.
+fn reach(operation: Operation, [a, b]: [[i128; 2]; 2]) -> RangeInclusive<i128> {
     let apply = |a: i128, b: i128| match operation {
         Operation::Add => a + b,
         Operation::Subtract => a - b,
-        Operation::Multiply => a * b,
+        Operation::Multiply | Operation::MultiplyNarrow => a * b,
     };
-    let corners = [a.start(), a.end()].map(|&a| [b.start(), b.end()].map(|&b| apply(a, b)));
+    let corners = a.map(|a| b.map(|b| apply(a, b)));
     let corners = corners.as_flattened().iter().copied();
     corners.clone().fold(i128::MAX, i128::min)..=corners.fold(i128::MIN, i128::max)
 }

@@ -49,7 +49,7 @@ impl Grouping {
                 Self::Parts(parts)
             });
         }
-        slots.find(keys, leaf, rows, groups).map(Self::Rows)
+        slots.find(search, leaf, rows, groups).map(Self::Rows)
     }
 
     /// The group of each of `some` of the `selected` rows, in order.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use pcube_bounds::Plan;
-use pcube_model::{Result, Scan};
+use pcube_model::{Expr, Result, Scan};
 
 use super::{allowance::Allowance, bands::Bands, formula::Formula};
 use crate::{View, cuboid::Routes, read::Reader};
@@ -13,6 +13,8 @@ pub struct Search {
     pub(crate) plan: Plan,
     /// The columns that keys and aggregates read.
     pub(super) columns: Vec<usize>,
+    /// Those that keys read, each once.
+    pub(super) key_columns: Vec<usize>,
     /// For each key that is a function of one column, where it is known to be constant.
     pub(super) bands: Vec<Option<Bands>>,
     pub(super) formula: Formula,
@@ -34,9 +36,20 @@ impl Search {
     fn sharing(scan: Arc<Scan>, allowance: Arc<Allowance>) -> Arc<Self> {
         let read = scan.keys.iter().chain(scan.aggregates.iter().map(|call| &call.argument));
         let columns = read.flat_map(|expr| expr.columns()).collect();
+        let mut key_columns: Vec<_> = scan.keys.iter().flat_map(Expr::columns).collect();
+        key_columns.sort_unstable();
+        key_columns.dedup();
         let bands = scan.keys.iter().map(Bands::new).collect();
         let (formula, routes) = (Formula::new(&scan.aggregates), Routes::default());
-        Arc::new(Self { plan: Plan::new(scan), columns, bands, formula, allowance, routes })
+        Arc::new(Self {
+            plan: Plan::new(scan),
+            columns,
+            key_columns,
+            bands,
+            formula,
+            allowance,
+            routes,
+        })
     }
 
     pub(crate) fn reader(&self, view: View) -> Result<Reader> {

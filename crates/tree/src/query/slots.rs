@@ -3,8 +3,9 @@
 //! Rows with the same codes have the same key. So only the first of them is evaluated and hashed.
 
 use pcube_bounds::Groups;
-use pcube_model::{Expr, Result};
+use pcube_model::Result;
 
+use super::Search;
 use crate::{kernels::Mask, read::Leaf};
 
 const MAX_SLOTS: u64 = 1 << 22;
@@ -24,16 +25,18 @@ impl Slots {
     /// The group of each of `rows`, in order.
     pub fn find(
         &mut self,
-        keys: &[Expr],
+        search: &Search,
         leaf: Leaf<'_>,
         rows: &Mask,
         groups: &mut Groups,
     ) -> Result<Vec<u32>> {
         let mut hashed = |rows: &Mask| {
-            let keys = keys.iter().map(|key| leaf.eval(key, rows));
+            let keys = search.plan.scan.keys.iter().map(|key| leaf.eval(key, rows));
             keys.collect::<Result<Vec<_>>>().map(|keys| groups.find_all(&keys))
         };
-        let Some(slots) = self.slots_of(keys, leaf, rows)? else { return hashed(rows) };
+        let Some(slots) = self.slots_of(&search.key_columns, leaf, rows)? else {
+            return hashed(rows);
+        };
         let mut found: Vec<u32> = slots.iter().map(|&slot| self.known[slot as usize]).collect();
         if found.contains(&0) {
             let mut new_rows = rows.clone();
@@ -52,10 +55,12 @@ impl Slots {
     }
 
     /// Each row's place in the array, once enough rows have come for it to pay.
-    fn slots_of(&mut self, keys: &[Expr], leaf: Leaf<'_>, rows: &Mask) -> Result<Option<Vec<u64>>> {
-        let mut columns: Vec<usize> = keys.iter().flat_map(Expr::columns).collect();
-        columns.sort_unstable();
-        columns.dedup();
+    fn slots_of(
+        &mut self,
+        columns: &[usize],
+        leaf: Leaf<'_>,
+        rows: &Mask,
+    ) -> Result<Option<Vec<u64>>> {
         let reader = leaf.node.reader;
         let symbols = |column| reader.column(column).map_or(1, |stored| stored.symbols());
         let count = columns.iter().map(|&column| symbols(column)).fold(1, u64::saturating_mul);
@@ -66,7 +71,7 @@ impl Slots {
         }
         self.known.resize(count as usize, 0);
         let mut slots = vec![0; rows.count()];
-        for column in columns {
+        for &column in columns {
             let (radix, own) = (symbols(column), leaf.symbols(column, rows)?);
             slots.iter_mut().zip(own).for_each(|(slot, symbol)| *slot = *slot * radix + symbol);
         }

@@ -9,10 +9,6 @@ use super::{
 };
 use crate::read::NodeRef;
 
-/// A task is expected to take at most this many steps, which keeps threads evenly busy and
-/// interruptions prompt.
-const TASK_STEPS: f32 = 32.0;
-
 /// A node of one of a cursor's views.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Place {
@@ -65,12 +61,8 @@ impl Tally {
     }
 }
 
-/// A node that is wide enough to refine, and was set aside for any thread to take.
-pub(super) struct Task {
-    pub place: Place,
-    /// About how many steps it will take.
-    pub steps: f32,
-}
+/// A node that is wide enough to refine, and its width.
+pub(super) type Wide = (Place, f32);
 
 /// Goes depth first, and so in storage order, through all that is at least as wide as `line`.
 pub(super) struct Walk<'a> {
@@ -78,14 +70,14 @@ pub(super) struct Walk<'a> {
     pub tally: &'a mut Tally,
     /// At zero, nodes are refined without being bounded first.
     pub line: f32,
-    /// If set, small nodes go here in place of being refined.
-    pub tasks: Option<&'a mut Vec<Task>>,
+    /// If set, such nodes go here in place of being refined, for any thread to take.
+    pub set_aside: Option<&'a mut Vec<Wide>>,
 }
 
 impl<'a> Walk<'a> {
     /// A walk that leaves every node that it visits on the frontier, unless it settles.
     pub fn one_step(cursor: &'a Shared, tally: &'a mut Tally) -> Self {
-        Self { cursor, tally, line: f32::INFINITY, tasks: None }
+        Self { cursor, tally, line: f32::INFINITY, set_aside: None }
     }
 
     #[inline(always)]
@@ -96,7 +88,7 @@ impl<'a> Walk<'a> {
     /// Settles a node, or refines it, or leaves it on the frontier.
     pub fn visit(&mut self, place: Place) -> Result<()> {
         self.tally.stats.nodes_read += 1;
-        if let Some(block) = self.block(place) {
+        if let Some(block) = self.cursor.block(place) {
             self.visit_block(place, block);
             return Ok(());
         }
@@ -124,32 +116,26 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
-    /// Refines a node that is wide enough, now or as a task.
-    pub fn take_on(&mut self, place: Place, width: f32) -> Result<()> {
-        if self.block(place).is_some() {
-            return self.take_on_block(place);
+    fn take_on(&mut self, place: Place, width: f32) -> Result<()> {
+        match &mut self.set_aside {
+            Some(wide) => wide.push((place, width)),
+            None => self.refine(place)?,
         }
-        let node = self.node(place);
-        if let Some(tasks) = &mut self.tasks {
-            let leaves = node.stored.rows.div_ceil(node.reader.view().segment().header.leaf_rows);
-            let steps = (leaves as f32).min(width / self.line);
-            if steps <= TASK_STEPS {
-                tasks.push(Task { place, steps });
-                return Ok(());
-            }
-        }
-        self.refine(place)
+        Ok(())
     }
 
     /// Takes one step: scans a leaf, or visits a node's children.
     pub fn refine(&mut self, place: Place) -> Result<()> {
-        if let Some(block) = self.block(place) {
+        if let Some(block) = self.cursor.block(place) {
             return self.refine_block(place, block);
         }
         let node = self.node(place);
         self.tally.steps += 1;
         let Some(leaf) = node.leaf() else {
-            node.reader.prefetch(node.children(), self.line > 0.0);
+            node.prefetch_children();
+            if self.line > 0.0 {
+                node.prefetch_bounds(&self.cursor.search.columns);
+            }
             return node.children().try_for_each(|node| self.visit(Place { node, ..place }));
         };
         self.tally.stats.rows_read += u64::from(node.live_rows());

@@ -72,21 +72,14 @@ impl<'a> Leaf<'a> {
     }
 
     /// Asks for the start of the planes that the tests and reading `columns` will take. The
-    /// processor fetches the rest by itself once it sees them read in order.
+    /// kernels ask for the rest as they go.
     pub fn prefetch(&self, columns: &[usize]) {
-        const PLANES: usize = 16;
-        let tested = self.node.reader.tests.iter().filter_map(|test| match test {
-            BoundTest::Codes(set)
-                if set.judge(&self.node.extent(set.column), self.node.live_rows())
-                    == Verdict::Some =>
-            {
-                Some(set.column)
-            }
-            _ => None,
-        });
+        let tested = self.node.cutting_sets().map(|set| set.column);
         for column in tested.chain(columns.iter().copied()) {
             if let Ok(Some(Packed { offsets, .. })) = self.packed(column) {
-                kernels::prefetch(&offsets.planes[..offsets.planes.len().min(PLANES)]);
+                kernels::prefetch(
+                    &offsets.planes[..offsets.planes.len().min(kernels::PLANES_AHEAD)],
+                );
             }
         }
     }

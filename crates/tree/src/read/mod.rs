@@ -4,7 +4,7 @@ mod code_set;
 mod leaf;
 mod node;
 
-use std::{ops::Range, sync::Arc};
+use std::sync::Arc;
 
 pub(crate) use leaf::{Leaf, Packed};
 pub(crate) use node::NodeRef;
@@ -12,11 +12,7 @@ use pcube_bounds::{Predicate, Test, Verdict};
 use pcube_model::{Expr, Result};
 
 pub(crate) use self::code_set::CodeSet;
-use crate::{
-    View,
-    kernels::{Mask, prefetch},
-    segment::StoredColumn,
-};
+use crate::{View, kernels::Mask, segment::StoredColumn};
 
 /// A view with some columns loaded, and some tests put in terms of its codes.
 pub(crate) struct Reader {
@@ -96,27 +92,6 @@ impl Reader {
     #[inline]
     pub fn node(&self, id: u32) -> NodeRef<'_> {
         NodeRef::new(self, id)
-    }
-
-    /// Asks for all that judging these siblings will read, and with `bounding`, bounding them too.
-    /// A walk of the tree otherwise waits for memory once for each column of each node.
-    pub fn prefetch(&self, siblings: Range<u32>, bounding: bool) {
-        let siblings = siblings.start as usize..siblings.end as usize;
-        for slot in &self.columns {
-            if let Slot::Stored(stored) = slot {
-                prefetch(&stored.extents[siblings.clone()]);
-                prefetch(
-                    stored.figures.get(siblings.clone()).filter(|_| bounding).unwrap_or_default(),
-                );
-            }
-        }
-        for node in self.view.segment().nodes[siblings].iter().filter(|_| bounding) {
-            for test in &self.tests {
-                if let BoundTest::Codes(set) = test {
-                    set.prefetch(node.marginals);
-                }
-            }
-        }
     }
 
     /// The next leaf in storage order that has rows passing `predicate`, with those rows. `stack`

@@ -7,8 +7,9 @@ use pcube_bounds::{
 };
 use pcube_model::{AggregateFunction, Value};
 
-use super::{BoundTest, CodeSet, Leaf, Reader};
+use super::{BoundTest, CodeSet, Leaf, Reader, Slot};
 use crate::{
+    kernels::prefetch,
     segment::{
         StoredColumn,
         format::{Extent, Figures, Node},
@@ -44,6 +45,44 @@ impl<'a> NodeRef<'a> {
 
     pub fn children(&self) -> Range<u32> {
         self.stored.first_child..self.stored.first_child + self.stored.children
+    }
+
+    /// Asks for all that judging its children will read. A walk of the tree otherwise waits for
+    /// memory once for each column of each node.
+    pub fn prefetch_children(&self) {
+        for slot in &self.reader.columns {
+            if let Slot::Stored(stored) = slot {
+                prefetch(&stored.extents[self.child_positions()]);
+            }
+        }
+    }
+
+    /// Likewise for bounding their sums of `columns`.
+    pub fn prefetch_bounds(&self, columns: &[usize]) {
+        for stored in columns.iter().filter_map(|&column| self.reader.column(column)) {
+            prefetch(stored.figures.get(self.child_positions()).unwrap_or_default());
+        }
+        let children = &self.reader.view.segment().nodes[self.child_positions()];
+        for set in self.cutting_sets() {
+            children.iter().for_each(|child| set.prefetch(child.marginals));
+        }
+    }
+
+    fn child_positions(&self) -> Range<usize> {
+        self.children().start as usize..self.children().end as usize
+    }
+
+    /// The sets of codes that hold some of its rows and not others.
+    #[inline]
+    pub(super) fn cutting_sets(&self) -> impl Iterator<Item = &'a CodeSet> {
+        self.reader.tests.iter().filter_map(|test| match test {
+            BoundTest::Codes(set)
+                if set.judge(&self.extent(set.column), self.live_rows()) == Verdict::Some =>
+            {
+                Some(set)
+            }
+            _ => None,
+        })
     }
 
     pub fn leaf(self) -> Option<Leaf<'a>> {

@@ -13,7 +13,6 @@
 use std::{
     marker::PhantomData,
     ops::Deref,
-    path::Path,
     sync::atomic::{AtomicBool, Ordering::Relaxed},
 };
 
@@ -21,6 +20,8 @@ use bytemuck::Pod;
 use bytes::Bytes;
 use pcube_model::{Error, ErrorCode, Result};
 use serde::{Deserialize, Serialize};
+
+use super::read_ahead::ReadAhead;
 
 #[cfg(target_endian = "big")]
 compile_error!("segments are mapped as they are stored, which needs a little-endian machine");
@@ -83,6 +84,7 @@ pub(crate) struct File {
     bytes: Bytes,
     body: usize,
     checked: Vec<AtomicBool>,
+    read_ahead: ReadAhead,
 }
 
 /// A checked section, read as items. It keeps the file's bytes alive.
@@ -109,22 +111,15 @@ impl AsRef<[u8]> for Aligned {
     }
 }
 
-/// Maps a segment's file into memory.
-#[allow(unsafe_code)]
-pub(crate) fn map(path: &Path) -> Result<Bytes> {
-    let file = std::fs::File::open(path).map_err(|cause| Error::io("open", path, &cause))?;
-    // SAFETY: a segment's file is never written again once it has its name, and the data folder
-    // is locked against other processes.
-    let mapped = unsafe { memmap2::Mmap::map(&file) };
-    mapped.map(Bytes::from_owner).map_err(|cause| Error::io("map", path, &cause))
-}
-
 impl File {
     pub fn new(name: &str, mut bytes: Bytes) -> Result<Self> {
         if !bytes.as_ptr().cast::<u64>().is_aligned() {
             bytes = Bytes::from_owner(Aligned(bytemuck::pod_collect_to_vec(&bytes), bytes.len()));
         }
-        let mut file = Self { name: name.to_owned(), bytes, body: 0, checked: Vec::new() };
+        let read_ahead = ReadAhead::new(&bytes);
+        read_ahead.fetch(&bytes, bytes.len().saturating_sub(CHECKED_BYTES)..bytes.len());
+        let mut file =
+            Self { name: name.to_owned(), bytes, body: 0, checked: Vec::new(), read_ahead };
         let trailer =
             file.bytes.len().checked_sub(TRAILER_BYTES).filter(|_| file.bytes.ends_with(&MAGIC));
         let trailer = trailer.ok_or_else(|| file.corrupt("it does not end as a segment does"))?;
@@ -211,6 +206,7 @@ impl File {
     fn check(&self, start: usize, end: usize) -> Result<()> {
         for block in start / CHECKED_BYTES..end.div_ceil(CHECKED_BYTES) {
             if !self.checked[block].load(Relaxed) {
+                self.read_ahead.fetch(&self.bytes, block * CHECKED_BYTES..end);
                 self.check_block(block)?;
             }
         }

@@ -5,10 +5,10 @@
 pub(crate) mod coding;
 pub(crate) mod file;
 pub(crate) mod format;
+mod read_ahead;
 
 use std::{
     fmt,
-    path::Path,
     sync::{Arc, OnceLock},
 };
 
@@ -61,12 +61,7 @@ impl Segment {
         crate::build::encode(layout, batch)
     }
 
-    /// Maps the segment in this file, which must not change afterwards.
-    pub fn open(path: &Path) -> Result<Self> {
-        Self::from_bytes(&path.display().to_string(), file::map(path)?)
-    }
-
-    /// Reads a segment that is already in memory. Errors call it by `name`.
+    /// Reads a segment that is in memory, or mapped into it. Errors call it by `name`.
     pub fn from_bytes(name: &str, bytes: Bytes) -> Result<Self> {
         let file = File::new(name, bytes)?;
         let header: Header = postcard::from_bytes(file.header())

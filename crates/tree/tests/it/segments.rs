@@ -55,9 +55,8 @@ fn a_file_reads_back_and_equal_rows_give_equal_bytes() {
     let (layout, rows) = grid(60);
     let encode = || Segment::encode(&layout, &Batch::from_rows(&layout.types, &rows)).unwrap();
     assert_eq!(encode(), encode());
-    let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, encode()).unwrap();
-    assert_eq!(rows_of(&layout, &[View::new(Arc::new(Segment::open(file.path()).unwrap()))]), rows);
+    let segment = Segment::from_bytes("a file", encode().into()).unwrap();
+    assert_eq!(rows_of(&layout, &[View::new(Arc::new(segment))]), rows);
 }
 
 #[test]
