@@ -32,7 +32,7 @@ def compare(pcube: str, data: Path, name: str, queries: list[str], truths: list[
         unwatched.append(measure(pcube, data, "json", queries, truths))
         watched.append(measure(pcube, data, "frames", queries, truths))
         spent += (unwatched[-1][0] + watched[-1][0]) * len(queries)
-        if spent > 3:
+        if spent > 15:
             break
     (plain, _), (streamed, frames) = min(unwatched), min(watched)
     row(name, duration(plain), duration(streamed), figure(frames), f"{streamed / plain:.2f}")

@@ -103,9 +103,9 @@ impl Nemesis {
             Harm::Pause => Some("pause").inspect(|_| process.host.life.pause_until(until)),
             Harm::ClockJump => Some("clock jump").inspect(|_| process.host.jump()),
             Harm::OneWayCut => {
-                Some("one-way partition").inspect(|_| self.cut([(site, other)], until))
+                Some("one-way partition").inspect(|_| self.world.cut([(site, other)], until))
             }
-            Harm::Isolation => Some("node isolated").inspect(|_| self.isolate(site, until)),
+            Harm::Isolation => Some("node isolated").inspect(|_| self.world.isolate(site, until)),
             Harm::IsolateLeader => self.isolate_leader().await,
             Harm::Storm => Some(self.change_weather()),
             Harm::DiskFault(fault) => Some(self.fail_disk(site, fault)),
@@ -119,15 +119,6 @@ impl Nemesis {
         done.inspect(|what| world.note(what));
     }
 
-    fn cut(&self, links: impl IntoIterator<Item = (usize, usize)>, until: Duration) {
-        self.world.state().cuts.extend(links.into_iter().map(|link| (link, until)));
-    }
-
-    fn isolate(&self, site: usize, until: Duration) {
-        let others = 0..self.world.state().sites.len();
-        self.cut(others.flat_map(|other| [(site, other), (other, site)]), until);
-    }
-
     async fn status(&self) -> Option<ClusterStatus> {
         Clients::impatient(&self.world).status().await.ok()
     }
@@ -138,7 +129,7 @@ impl Nemesis {
         let leader = status.nodes.iter().find(|node| Some(node.id) == status.leader)?;
         let site =
             self.world.state().sites.iter().position(|site| site.address == leader.address)?;
-        self.isolate(site, executor.now() + executor.millis(2000..4000));
+        self.world.isolate(site, executor.now() + executor.millis(2000..4000));
         if executor.chance(0.5) {
             self.world
                 .process(site)?

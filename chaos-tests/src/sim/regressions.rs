@@ -1,5 +1,5 @@
-//! Bugs that the simulator found, each cut down to a script. A seed would not do: what it does
-//! shifts whenever pcube changes.
+//! Scripts for the simulator, most of them cut down from a bug that it found. A seed would not do:
+//! what it does shifts whenever pcube changes.
 
 use std::{ops::Range, sync::Arc, time::Duration};
 
@@ -87,9 +87,7 @@ fn a_cube_can_be_made_on_a_table_with_a_summarized_region() {
 #[test]
 fn a_shard_that_a_worker_missed_the_start_of_survives_a_lost_disk() {
     play([1, 3], Tuning::default(), async |world, clients| {
-        let (absent, until) = (3, world.executor.now() + TIME_LIMIT);
-        let links = (0..absent).flat_map(|other| [(absent, other), (other, absent)]);
-        world.state().cuts.extend(links.map(|link| (link, until)));
+        world.isolate(3, world.executor.now() + TIME_LIMIT);
         run(clients, "DROP TABLE t").await.unwrap();
         run(clients, &model::create_table(1, 16)).await.unwrap();
         clients.sleep(Duration::from_secs(5)).await;
@@ -102,5 +100,22 @@ fn a_shard_that_a_worker_missed_the_start_of_survives_a_lost_disk() {
         world.state().cuts.clear();
         clients.sleep(Duration::from_secs(10)).await;
         run(clients, &insert(10..20)).await.unwrap();
+    });
+}
+
+#[test]
+fn workers_keep_nothing_of_a_query_that_ends_early_or_exact() {
+    play([1, 3], Tuning::default(), async |world, clients| {
+        let held = || (1..=3).map(|site| world.process(site).unwrap().readers()).sum::<usize>();
+        let sql = "SELECT count(*) FROM t WHERE id % 7 = 0";
+        run(clients, &insert(0..200)).await.unwrap();
+        run(clients, sql).await.unwrap();
+        assert_eq!(held(), 0);
+
+        let limits = Limits { budget: Some(1), ..Limits::default() };
+        clients.execute(Request::new(sql), limits, false).await.1.unwrap();
+        // Far less than a cursor's life.
+        clients.sleep(Duration::from_millis(200)).await;
+        assert_eq!(held(), 0);
     });
 }

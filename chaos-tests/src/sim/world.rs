@@ -117,6 +117,15 @@ impl World {
         self.state().trace.finish()
     }
 
+    pub fn cut(&self, links: impl IntoIterator<Item = (usize, usize)>, until: Duration) {
+        self.state().cuts.extend(links.into_iter().map(|link| (link, until)));
+    }
+
+    pub fn isolate(&self, site: usize, until: Duration) {
+        let others = 0..self.state().sites.len();
+        self.cut(others.flat_map(|other| [(site, other), (other, site)]), until);
+    }
+
     pub fn is_cut(&self, from: usize, to: usize) -> bool {
         let until = self.state().cuts.get(&(from, to)).copied();
         until.is_some_and(|until| self.executor.now() < until)

@@ -5,7 +5,7 @@ use pcube_coordinator::Tuning;
 use pcube_model::ErrorCode;
 use pcube_protocol::{Cancel, Database, Outcome, Request, Session};
 
-use crate::harness::{Sql, database, insert, unsplit};
+use crate::harness::{Sql, database, insert, print, unsplit};
 
 const UNDECIDED: &str = "SELECT count(*) FROM t WHERE n % 7 = 0";
 
@@ -76,4 +76,31 @@ fn a_read_only_request_cannot_write() {
     let request = Request { read_only: true, ..Request::new("CREATE TABLE t (n INT)") };
     let outcome = node.execute(&request, &mut Session::default(), &Cancel::default(), None);
     assert_eq!(outcome.unwrap_err().code, ErrorCode::Unauthorized);
+}
+
+#[test]
+fn a_watched_query_with_many_groups_ends_exact() {
+    let (_folder, node) = database(unsplit());
+    node.run("CREATE TABLE t (n INT, k INT) WITH (dimensions = 'k', shards = 2, leaf_rows = 64)");
+    node.run(&insert(0..40_000));
+    let request = Request::new(
+        "SELECT n, sum(k), count(*) FROM t GROUP BY n ORDER BY 2 DESC, 1 DESC LIMIT 2",
+    );
+    let outcome =
+        node.execute(&request, &mut Session::default(), &Cancel::default(), Some(&mut drop));
+    let Ok(Outcome::Rows(frame)) = outcome else { panic!("{outcome:?}") };
+    assert_eq!(print(&frame), "39999 9 1, 39989 9 1");
+}
+
+#[test]
+fn products_are_exact_on_either_side_of_32_bits() {
+    let (_folder, node) = database(unsplit());
+    for end in [i32::MIN, i32::MAX].map(i64::from).into_iter().flat_map(|end| end - 1..=end + 1) {
+        node.run("DROP TABLE IF EXISTS t; CREATE TABLE t (a BIGINT, b BIGINT)");
+        let rows: Vec<_> = (0..300).map(|row| (end - end.signum() * row, row % 7 - 2)).collect();
+        let values: Vec<_> = rows.iter().map(|row| format!("{row:?}")).collect();
+        node.run(&format!("INSERT INTO t VALUES {}", values.join(", ")));
+        let truth: i64 = rows.iter().map(|(a, b)| a * b).sum();
+        assert_eq!(node.ask("SELECT sum(a * b), sum(b * a) FROM t"), format!("{truth} {truth}"));
+    }
 }

@@ -1,6 +1,6 @@
 //! Serves one client's calls from a [`Database`], each on a blocking thread.
 
-use std::{iter, sync::Arc};
+use std::{iter, sync::Arc, thread};
 
 use bytes::Bytes;
 use pcube_model::{Batch, DataType, Error, ErrorCode, Result, Schema};
@@ -108,7 +108,11 @@ impl DatabaseRpc for Handler {
         let (sender, frames) = mpsc::channel(WAITING_FRAMES);
         let cancel = lease.cancel.clone();
         let end = self.spawn(move |database| {
-            let mut watcher = |frame| drop(sender.try_send(frame));
+            let mut watcher = |frame| {
+                drop(sender.try_send(frame));
+                // The thread that sends it on is often woken on this core.
+                thread::yield_now();
+            };
             let watcher = watched.then_some(&mut watcher as _);
             Ok((database.execute(&request, &mut session, &cancel, watcher)?, session))
         })?;

@@ -88,3 +88,16 @@ fn an_update_converts_to_its_columns() {
     let types = crate::OneTable::default().0.types();
     assert!(assignments.iter().all(|(column, value)| value.data_type == types[*column]));
 }
+
+#[test]
+fn a_command_is_named_by_its_first_words() {
+    for (sql, name) in [
+        ("/* old */ drop -- which\n table t", "DROP TABLE"),
+        ("ALTER TABLE t ADD COLUMN summarize INT", "ALTER TABLE"),
+        ("ALTER TABLE t SUMMARIZE BY (n)", "SUMMARIZE"),
+        ("CREATE SIEVE s ON t BY (n)", "CREATE SIEVE"),
+        ("insert into t values (1)", "INSERT"),
+    ] {
+        assert_eq!(pcube_sql::command(sql), name);
+    }
+}

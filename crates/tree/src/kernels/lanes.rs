@@ -97,9 +97,7 @@ fn spread(block: &[Plane], out: &mut Lanes, value: impl Fn(u64) -> u64) {
 
 #[inline(always)]
 fn spread_as<const W: usize>(block: &[Plane], out: &mut Lanes, value: impl Fn(u64) -> u64) {
-    let mut planes = Aligned([NO_ROWS; W]);
-    transposed(block, &mut planes);
-    for (at, &codes) in planes.0.iter().enumerate() {
+    for (at, &codes) in transposed::<W>(block).0.iter().enumerate() {
         for square in 0..64 / W {
             let code = |codes: u64| codes >> (square * W) & u64::MAX >> (64 - W);
             out.0[square * W + at] = zip(codes, codes, |codes, _| value(code(codes)));

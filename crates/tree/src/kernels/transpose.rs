@@ -6,7 +6,7 @@
 
 use multiversion::multiversion;
 
-use super::{Aligned, BLOCK_ROWS, Mask, NO_ROWS, Plane, Sliced, is_empty, zip};
+use super::{Aligned, BLOCK_ROWS, Mask, NO_ROWS, Plane, Sliced, is_empty};
 
 #[inline(always)]
 fn transpose<const W: usize>(planes: &mut [Plane; W]) {
@@ -25,21 +25,20 @@ fn swap_corners<const W: usize, const STEP: usize>(planes: &mut [Plane; W]) {
     let low = u64::MAX / ((1 << STEP) + 1);
     for pair in planes.chunks_exact_mut(2 * STEP) {
         let (first, second) = pair.split_at_mut(STEP);
-        for (a, b) in first.iter_mut().zip(second) {
-            let swapped = zip(*a, *b, |a, b| (a >> STEP ^ b) & low);
-            *a = zip(*a, swapped, |a, swapped| a ^ swapped << STEP);
-            *b = zip(*b, swapped, |b, swapped| b ^ swapped);
+        for (a, b) in first.as_flattened_mut().iter_mut().zip(second.as_flattened_mut()) {
+            let swapped = (*a >> STEP ^ *b) & low;
+            (*a, *b) = (*a ^ swapped << STEP, *b ^ swapped);
         }
     }
 }
 
 /// A block of at most `W` planes, transposed.
 #[inline(always)]
-pub(super) fn transposed<const W: usize>(block: &[Plane], planes: &mut Aligned<[Plane; W]>) {
-    for (at, plane) in planes.0.iter_mut().enumerate() {
-        *plane = block.get(at).copied().unwrap_or(NO_ROWS);
-    }
+pub(super) fn transposed<const W: usize>(block: &[Plane]) -> Aligned<[Plane; W]> {
+    let mut planes = Aligned([NO_ROWS; W]);
+    planes.0[..block.len()].copy_from_slice(block);
     transpose(&mut planes.0);
+    planes
 }
 
 #[inline(always)]
@@ -68,13 +67,11 @@ pub(crate) fn pack(codes: &[u64], width: usize, out: &mut Vec<Plane>) {
 
 #[inline(always)]
 fn unpack_as<const W: usize>(codes: Sliced<'_>, mask: &Mask, mut out: &mut [u64]) {
-    let mut square = Aligned([NO_ROWS; W]);
     for (block, &rows) in mask.0.iter().enumerate() {
         if is_empty(rows) {
             continue;
         }
-        transposed(codes.block(block), &mut square);
-        let planes = &square.0;
+        let Aligned(planes) = &transposed::<W>(codes.block(block));
         for (word, mut left) in rows.into_iter().enumerate() {
             let code = |row: usize| planes[row % W][word] >> (row / W * W) & u64::MAX >> (64 - W);
             let slots;

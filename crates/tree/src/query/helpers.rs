@@ -56,10 +56,8 @@ pub(super) fn call(steps: f32, more_is_due: bool, work: impl Fn() + Clone + Send
     helpers.retain(|(helper, _)| wanted > 0 || helper.is_awake.load(Relaxed));
     helpers.sort_by_cached_key(|(helper, _)| helper.is_busy.load(Relaxed));
     for (helper, thread) in helpers.into_iter().take(wanted.max(1)) {
-        helper
-            .call
-            .lock()
-            .get_or_insert_with(|| Call { work: Box::new(work.clone()), more_is_due });
+        // A call that it has yet to take up is most likely for a round that is over.
+        *helper.call.lock() = Some(Call { work: Box::new(work.clone()), more_is_due });
         thread.unpark();
     }
 }
