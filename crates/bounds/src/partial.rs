@@ -28,6 +28,7 @@ pub enum Partial {
 
 impl Partial {
     /// The state before any value.
+    #[inline]
     pub fn new(aggregate: &Aggregate) -> Self {
         use AggregateFunction as F;
         match aggregate.function {

@@ -12,6 +12,10 @@ use pcube_protocol::node::{NodeId, ShardId};
 
 use crate::catalog::TableId;
 
+/// Shards with close ids tend to be neighbours, which the same queries read. Multiplying by this,
+/// 2^64 over the golden ratio, orders them so that no run of them moves to one worker.
+const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
+
 /// Moves copy whole shards, so few run at once.
 const MAX_MOVES: usize = 8;
 
@@ -91,8 +95,9 @@ impl Map {
     pub fn orders(&mut self, groups: &[Group]) -> Vec<(ShardId, NodeId, Order)> {
         let mut moves = groups.iter().filter(|group| group.is_moving).count();
         let mut orders = Vec::new();
-        let (repairs, sound): (Vec<_>, Vec<_>) =
+        let (repairs, mut sound): (Vec<_>, Vec<_>) =
             groups.iter().partition(|group| self.repair(group).is_some());
+        sound.sort_by_key(|group| group.shard.wrapping_mul(SCATTER));
         for group in repairs.into_iter().chain(sound) {
             let Some(leader) = group.leader else { continue };
             // A move that waits for a dead node is redirected, and takes no new slot.
@@ -261,6 +266,13 @@ mod tests {
             let leads = groups.iter().filter(|group| group.leader == Some(node)).count();
             assert!((2..=4).contains(&leads), "node {node} leads {leads}");
         }
+    }
+
+    #[test]
+    fn a_new_worker_takes_shards_from_all_over_a_table() {
+        let groups = settle(&[(Up, None); 6], &[1, 2, 3]);
+        let stays = |run: &[Group]| held(run, 1);
+        assert!(groups.chunks(4).all(|run| (1..4).contains(&stays(run))), "{groups:?}");
     }
 
     #[test]

@@ -152,6 +152,7 @@ impl Expr {
     }
 
     /// The column's position, if the expression is a bare column.
+    #[inline]
     pub fn as_column(&self) -> Option<usize> {
         match self.kind {
             ExprKind::Column(index) => Some(index),
@@ -160,6 +161,7 @@ impl Expr {
     }
 
     /// The value, if the expression is a constant.
+    #[inline]
     pub fn as_literal(&self) -> Option<&Value> {
         match &self.kind {
             ExprKind::Literal(value) => Some(value),
