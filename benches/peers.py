@@ -41,7 +41,9 @@ def load_clickhouse(table: Table, folder: Path) -> None:
         # Without this every column is Nullable, which is slower.
         run("SET schema_inference_make_columns_nullable = 0")
         described = run(f"DESCRIBE file('{table.file}')")
-        columns = ", ".join(f"{name} {kind.replace('String', 'LowCardinality(String)')}" for name, kind, *_ in described)
+        columns = ", ".join(
+            f"{name} {kind.replace('String', 'LowCardinality(String)')}" for name, kind, *_ in described
+        )
         run(f"CREATE TABLE t ({columns}) ENGINE = MergeTree ORDER BY ({table.peer_order})")
         run(f"INSERT INTO t SELECT * FROM file('{table.file}')")
         run("OPTIMIZE TABLE t FINAL")

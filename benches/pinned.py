@@ -45,7 +45,9 @@ def pin_and_load(cluster: Cluster, table: Table, shards: int, cores: list[int]) 
     cluster.spread()
 
 
-def measure(cluster: Cluster, clients: list[Shell], queries: list[str], truths: list[Rows], seconds: float) -> Throughput:
+def measure(
+    cluster: Cluster, clients: list[Shell], queries: list[str], truths: list[Rows], seconds: float
+) -> Throughput:
     before = [cpu_seconds(node.pid) for node in cluster.nodes]
     run = crowd_pcube(clients, queries, truths, seconds)
     used = (cpu_seconds(node.pid) - start for node, start in zip(cluster.nodes, before))
