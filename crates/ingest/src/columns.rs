@@ -104,6 +104,12 @@ pub fn is_excluded(name: &str, options: &Options) -> bool {
     entries.into_iter().any(|entry| folded(entry) == folded(name))
 }
 
+/// The type that `--type` gives the column, if it names it.
+pub fn stated_type(name: &str, options: &Options) -> Option<DataType> {
+    let stated = options.types.iter().rfind(|(entry, _)| folded(entry) == folded(name));
+    stated.map(|&(_, data_type)| data_type)
+}
+
 /// The positions of the offers that are to be loaded, and their names.
 fn wanted<'a>(offers: &'a [Offer], options: &Options) -> (Vec<usize>, Vec<&'a str>) {
     let is_wanted = |offer: &Offer| !offer.is_filler && !is_excluded(&offer.name, options);

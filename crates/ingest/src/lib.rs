@@ -29,5 +29,5 @@ pub use columns::find as find_column;
 pub use export::{ExportFormat, Writer};
 pub use follow::Follow;
 pub use input::{Input, Progress};
-pub use options::{DateOrder, DecimalMark, Format, Options};
+pub use options::{DateOrder, DecimalMark, Format, MergedNumbers, Options, TimeUnit, TotalRows};
 pub use source::{Loaded, Source};

@@ -23,6 +23,9 @@ pub const FREE_EXPANSION_BYTES: u64 = 24 << 20;
 /// The largest part of a workbook that is held in memory, such as its shared strings.
 pub const WORKBOOK_PART_BYTES: u64 = 256 << 20;
 
+/// The most merged cells in a sheet.
+pub const WORKBOOK_MERGED_CELLS: usize = 4_000_000;
+
 /// The largest Parquet footer.
 pub const PARQUET_FOOTER_BYTES: usize = 128 << 20;
 

@@ -59,6 +59,12 @@ pub struct Options {
     pub normalize: bool,
     /// Where to write bad rows, instead of failing on the first.
     pub rejects: Option<PathBuf>,
+    /// What to do with rows that add up other rows. Unset, such rows stop the load.
+    pub totals: Option<TotalRows>,
+    /// What the rows under a number in a workbook's merged cell get.
+    pub merged: Option<MergedNumbers>,
+    /// What the numbers in a date or timestamp column count, from 1970.
+    pub epoch: Option<TimeUnit>,
 }
 
 /// The kinds of file.
@@ -99,6 +105,37 @@ pub enum DateOrder {
     MonthFirst,
     /// 24-01-31
     YearFirst,
+}
+
+/// What to do with rows of totals and subtotals.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TotalRows {
+    /// Leave them out.
+    Skip,
+    /// Load them as data.
+    Keep,
+}
+
+/// How to read a number in a cell that spans several rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MergedNumbers {
+    /// Every row gets it, as suits a year or an order's number.
+    Fill,
+    /// Only the first row gets it, as suits an amount.
+    Once,
+}
+
+/// The unit of a count of time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TimeUnit {
+    /// Seconds.
+    Second,
+    /// Milliseconds.
+    Millisecond,
+    /// Microseconds.
+    Microsecond,
+    /// Nanoseconds.
+    Nanosecond,
 }
 
 impl Options {
@@ -151,6 +188,9 @@ impl Options {
             "skip" => self.skip = Some(count()?.into()),
             "skip-after-header" => self.skip_after_header = Some(count()? as usize),
             "skip-footer" => self.skip_footer = Some(count()? as usize),
+            "totals" => self.totals = Some(value.parse().map_err(bad)?),
+            "merged" => self.merged = Some(value.parse().map_err(bad)?),
+            "epoch" => self.epoch = Some(value.parse().map_err(bad)?),
             "columns" => self.columns.extend(names()),
             "exclude" => self.exclude.push(value.to_owned()),
             "type" => self.types.push(typed_name(value).ok_or_else(|| bad(TYPED_NAME))?),
@@ -165,6 +205,15 @@ impl Options {
             _ => return Err(Error::invalid(format!("a load has no option {}", quoted(name)))),
         }
         Ok(())
+    }
+
+    /// The text by which a keyed load is recognized. Options that the first release lacks appear
+    /// only when set, so that a load can be retried across an upgrade.
+    pub(crate) fn identity(&self) -> String {
+        let rejects = self.rejects.as_ref().map(|_| PathBuf::new());
+        let text = format!("{:?}", Self { rejects, ..self.clone() });
+        let unset = [", totals: None", ", merged: None", ", epoch: None"];
+        unset.iter().fold(text, |text, field| text.replace(field, ""))
     }
 }
 
@@ -210,6 +259,44 @@ impl FromStr for DateOrder {
             "mdy" => Ok(Self::MonthFirst),
             "ymd" => Ok(Self::YearFirst),
             _ => Err("dmy, mdy or ymd"),
+        }
+    }
+}
+
+impl FromStr for TotalRows {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        match name {
+            "skip" => Ok(Self::Skip),
+            "keep" => Ok(Self::Keep),
+            _ => Err("skip or keep"),
+        }
+    }
+}
+
+impl FromStr for MergedNumbers {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        match name {
+            "fill" => Ok(Self::Fill),
+            "once" => Ok(Self::Once),
+            _ => Err("fill or once"),
+        }
+    }
+}
+
+impl FromStr for TimeUnit {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        match name {
+            "s" => Ok(Self::Second),
+            "ms" => Ok(Self::Millisecond),
+            "us" => Ok(Self::Microsecond),
+            "ns" => Ok(Self::Nanosecond),
+            _ => Err("s, ms, us or ns"),
         }
     }
 }
@@ -267,4 +354,17 @@ fn typed_name(text: &str) -> Option<(String, DataType)> {
         }
     };
     Some((name.to_owned(), data_type))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn later_options_change_a_loads_identity_only_when_set() {
+        let mut options = Options::default();
+        assert!(options.identity().ends_with("normalize: false, rejects: None }"));
+        options.totals = Some(TotalRows::Skip);
+        assert_ne!(options.identity(), Options::default().identity());
+    }
 }

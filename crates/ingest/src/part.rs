@@ -7,7 +7,7 @@ use crate::{
     columns::Offer,
     input::{Blob, Content},
     parquet::ParquetPart,
-    partition::{self, Labelled},
+    partition::Labelled,
     rejects::Rejects,
     text::TextPart,
     wording::within,
@@ -60,7 +60,7 @@ pub fn survey(blob: &Blob, brief: Brief) -> Result<Box<dyn Part>> {
             Content::Workbook => Box::new(TextPart::survey(seekable()?, content, brief)?),
             Content::Text => Box::new(TextPart::survey(blob.clone(), content, brief)?),
         };
-        let labels = blob.path().map(partition::labels).unwrap_or_default();
+        let labels = blob.labels.clone();
         Ok(if labels.is_empty() {
             part
         } else {

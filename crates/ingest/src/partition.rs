@@ -1,7 +1,5 @@
 //! Columns that are in a file's path, as Hive and Spark write them: `year=2024/part-0.parquet`.
 
-use std::path::Path;
-
 use pcube_model::{Batch, Column, Error, Result, Schema};
 
 use crate::{
@@ -14,20 +12,6 @@ use crate::{
 };
 
 const NULLS: [&str; 3] = ["", "NULL", "__HIVE_DEFAULT_PARTITION__"];
-
-/// The name and value of each folder above `path` that has them.
-pub fn labels(path: &Path) -> Vec<(String, String)> {
-    let folders =
-        path.parent().into_iter().flatten().filter_map(|folder| folder.to_str()?.split_once('='));
-    let labels = folders.filter(|(name, _)| !name.is_empty());
-    labels.map(|(name, value)| (unescaped(name), unescaped(value))).collect()
-}
-
-fn unescaped(text: &str) -> String {
-    percent_encoding::percent_decode_str(text)
-        .decode_utf8()
-        .map_or_else(|_| text.to_owned(), String::from)
-}
 
 /// A file, with a further column for each label that it does not have itself.
 pub struct Labelled {
@@ -87,7 +71,7 @@ impl Part for Labelled {
     fn offers(&self) -> Vec<Offer> {
         let offer = |label: &Label| {
             let (data_type, fits_double) =
-                label.evidence.data_type(Habits::of(&[], None), &self.options);
+                label.evidence.data_type(Habits::default(), &self.options);
             Offer { name: label.name.clone(), data_type, fits_double, is_filler: false }
         };
         self.part.offers().into_iter().chain(self.labels.iter().map(offer)).collect()
@@ -102,12 +86,7 @@ impl Part for Labelled {
             let blame = |reason| {
                 Error::invalid(format!("its folder gives column {}: {reason}", quoted(&field.name)))
             };
-            let reading = label.evidence.reading(
-                field.data_type,
-                false,
-                Habits::of(&[], None),
-                &self.options,
-            );
+            let reading = label.evidence.reading(field, false, Habits::default(), &self.options);
             let mut builder = Builder::new(reading.map_err(|error| blame(error.message))?);
             builder.push(cell(&label.value)).map_err(blame)?;
             self.fills.push((column, builder.take()));
@@ -121,8 +100,8 @@ impl Part for Labelled {
 
     fn notes(&self) -> Vec<String> {
         let names = listed(self.labels.iter().map(|label| label.name.as_str()));
-        let note = (!self.fills.is_empty())
-            .then(|| format!("the names of its folders give {names} (--exclude)"));
+        let note =
+            (!self.fills.is_empty()).then(|| format!("its partition gives {names} (--exclude)"));
         self.part.notes().into_iter().chain(note).collect()
     }
 

@@ -11,7 +11,6 @@ use crate::{
     dimensions,
     input::{self, Blob, read_error},
     part::{self, Brief, Part},
-    partition,
     rejects::Rejects,
     wording::{Remarks, listed, within},
 };
@@ -42,7 +41,7 @@ impl Source {
         table: Option<&Schema>,
         progress: &Progress,
     ) -> Result<Self> {
-        let blobs = input::gather(inputs, progress)?;
+        let (blobs, notes) = input::gather(inputs, progress)?;
         check_spares_inputs(options.rejects.as_ref(), &blobs)?;
         let bytes: u64 = blobs.iter().map(|blob| blob.len).sum();
         progress.expect(bytes);
@@ -57,8 +56,7 @@ impl Source {
         }
         let schema = table.map_or_else(|| union.schema(options), |table| Ok(table.clone()))?;
         let sample = Batch::empty(&schema.types());
-        let mut source =
-            Self { files, options: options.clone(), schema, sample, notes: Vec::new() };
+        let mut source = Self { files, options: options.clone(), schema, sample, notes };
         source.bind()?;
         Ok(source)
     }
@@ -75,7 +73,7 @@ impl Source {
             let absent = absent_note(&self.schema, &sources).filter(|_| part.rows() > 0);
             part.notes().into_iter().chain(absent).for_each(|note| notes.add(&blob.name, note));
         }
-        self.notes = notes.by_file();
+        self.notes.extend(notes.by_file());
         Ok(())
     }
 
@@ -107,12 +105,11 @@ impl Source {
     /// A hash of the inputs' bytes and of the options, but not of file names.
     pub fn fingerprint(&self) -> Result<u128> {
         let mut hash = Xxh3::new();
-        let rejects = self.options.rejects.as_ref().map(|_| PathBuf::new());
-        hash.update(format!("{:?}", Options { rejects, ..self.options.clone() }).as_bytes());
+        hash.update(self.options.identity().as_bytes());
         let mut chunk = vec![0; 1 << 20];
         for (blob, _) in &self.files {
             hash.update(&blob.len.to_le_bytes());
-            for (name, value) in blob.path().map(partition::labels).unwrap_or_default() {
+            for (name, value) in &blob.labels {
                 hash.update(format!("{name}={value}/").as_bytes());
             }
             let mut handle = blob.open(&Progress::default())?;

@@ -83,6 +83,12 @@ struct Layout {
     /// Pass over so many rows at the end
     #[arg(long, value_name = "N", conflicts_with = "follow")]
     skip_footer: Option<String>,
+    /// skip or keep: what to do with rows of totals and subtotals [default: ask]
+    #[arg(long, value_name = "WHAT", conflicts_with = "follow")]
+    totals: Option<String>,
+    /// fill or once: whether a number in a merged cell goes to each row that it spans
+    #[arg(long, value_name = "HOW")]
+    merged: Option<String>,
     /// Names for the file's columns, in its order
     #[arg(long, value_name = "A,B,C")]
     columns: Option<String>,
@@ -112,6 +118,9 @@ struct Values {
     /// dmy, mdy or ymd: how to read dates such as 01/02/2024
     #[arg(long, value_name = "ORDER")]
     date_order: Option<String>,
+    /// s, ms, us or ns: what the numbers in a date or timestamp column count, from 1970
+    #[arg(long, value_name = "UNIT")]
+    epoch: Option<String>,
     /// Round numbers that have more decimals than their column
     #[arg(long)]
     round: bool,
@@ -137,12 +146,15 @@ impl Args {
             ("skip", layout.skip.as_slice()),
             ("skip-after-header", layout.skip_after_header.as_slice()),
             ("skip-footer", layout.skip_footer.as_slice()),
+            ("totals", layout.totals.as_slice()),
+            ("merged", layout.merged.as_slice()),
             ("columns", layout.columns.as_slice()),
             ("exclude", &layout.exclude),
             ("type", &values.types),
             ("null", &values.nulls),
             ("decimal", values.decimal.as_slice()),
             ("date-order", values.date_order.as_slice()),
+            ("epoch", values.epoch.as_slice()),
         ];
         let mut options = Options::default();
         for (name, values) in given {

@@ -114,3 +114,13 @@ fn followed_rows_show_while_the_pipe_is_open() {
     follower.signal(Signal::SIGINT);
     assert!(follower.wait().success());
 }
+
+#[test]
+fn totals_stop_a_load_until_a_flag_settles_them() {
+    let scratch = Scratch::new();
+    scratch.write("t.csv", "at,cash\n1500,10\n2500,20\nTotal,30\n");
+    assert!(scratch.fail(&["load", "t.csv"]).contains("line 4: \"Total,30\" looks like"));
+    let flags = ["--totals", "skip", "--type", "at=TIMESTAMP", "--epoch", "ms"];
+    said(&scratch, &[&["load", "t.csv"], &flags[..]].concat());
+    assert_eq!(scratch.sql("SELECT sum(cash), max(at) FROM t"), "30,1970-01-01 00:00:02.5");
+}

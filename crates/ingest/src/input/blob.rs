@@ -19,6 +19,8 @@ use crate::wording::within;
 pub struct Blob {
     pub name: String,
     pub len: u64,
+    /// The columns that its folders, or a table's log, give it: a name and a value for each.
+    pub labels: Vec<(String, String)>,
     home: Home,
 }
 
@@ -35,13 +37,16 @@ impl<T: Read + Seek + Send> Seekable for T {}
 type Shared = Arc<Mutex<dyn Seekable>>;
 
 impl Blob {
-    pub fn file(path: PathBuf, len: u64) -> Self {
-        Self { name: path.display().to_string(), len, home: Home::Path(path) }
+    pub fn file(path: PathBuf, len: u64, labels: Vec<(String, String)>) -> Self {
+        Self { name: path.display().to_string(), len, labels, home: Home::Path(path) }
     }
 
     pub fn memory(name: String, bytes: Bytes) -> Self {
-        let len = bytes.len() as u64;
-        Self { name, len, home: Home::Open(Arc::new(Mutex::new(Cursor::new(bytes)))) }
+        Self::of_open(name, bytes.len() as u64, Cursor::new(bytes))
+    }
+
+    fn of_open(name: String, len: u64, content: impl Seekable + 'static) -> Self {
+        Self { name, len, labels: Vec::new(), home: Home::Open(Arc::new(Mutex::new(content))) }
     }
 
     /// Copies `reader` to a temporary file that has no name, and so outlives no crash.
@@ -52,9 +57,7 @@ impl Blob {
         let (mut chunk, mut len) = (vec![0; 256 << 10], 0);
         loop {
             match progress.advance(0).and_then(|()| reader.read(&mut chunk)) {
-                Ok(0) => {
-                    return Ok(Self { name, len, home: Home::Open(Arc::new(Mutex::new(file))) });
-                }
+                Ok(0) => return Ok(Self::of_open(name, len, file)),
                 Ok(read) => {
                     file.write_all(&chunk[..read]).map_err(failed)?;
                     len += read as u64;

@@ -1,13 +1,14 @@
 //! Where bytes come from. Every input becomes a [`Blob`], which can be read again and again.
 
 mod blob;
+mod delta;
+mod listing;
 mod unpack;
 
 use std::{
-    ffi::OsStr,
-    fs::{self, File},
+    fs::File,
     io::{self, Read},
-    path::{Path, PathBuf},
+    path::PathBuf,
     sync::{
         Arc,
         atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
@@ -16,6 +17,7 @@ use std::{
 
 pub(crate) use blob::{Blob, Handle};
 use bytes::Bytes;
+use listing::{Listed, Listing};
 use pcube_model::{Error, ErrorCode, Result};
 pub(crate) use unpack::{Content, bomb, check_is_plain, may_grow_to, unpacked};
 
@@ -82,80 +84,31 @@ pub(crate) fn read_error(cause: io::Error) -> Error {
         .unwrap_or_else(|cause| Error::new(ErrorCode::Io, format!("cannot read it: {cause}")))
 }
 
-/// The files that `inputs` stand for, in order.
-pub(crate) fn gather(inputs: Vec<Input>, progress: &Progress) -> Result<Vec<Blob>> {
+/// The files that `inputs` stand for, in order, and notes on how they were chosen.
+pub(crate) fn gather(inputs: Vec<Input>, progress: &Progress) -> Result<(Vec<Blob>, Vec<String>)> {
+    let mut listing = Listing::new(inputs.len());
     let mut blobs = Vec::new();
     for input in inputs {
         match input {
             Input::Bytes { name, bytes } => blobs.push(Blob::memory(name, bytes)),
             Input::Stream { name, reader } => blobs.push(Blob::spool(name, reader, progress)?),
             Input::File(pattern) => {
-                for path in expand(&pattern)? {
-                    blobs.push(open(path, progress)?);
+                for file in listing.expand(&pattern)? {
+                    blobs.push(open(file, progress)?);
                 }
             }
         }
     }
-    Ok(blobs)
+    Ok((blobs, listing.notes()))
 }
 
-fn open(path: PathBuf, progress: &Progress) -> Result<Blob> {
+fn open(Listed { path, labels }: Listed, progress: &Progress) -> Result<Blob> {
     let failed = |cause| Error::io("read", &path, &cause);
     let file = File::open(&path).map_err(failed)?;
     let metadata = file.metadata().map_err(failed)?;
     if metadata.is_file() {
-        Ok(Blob::file(path, metadata.len()))
+        Ok(Blob::file(path, metadata.len(), labels))
     } else {
         Blob::spool(path.display().to_string(), file, progress)
     }
-}
-
-fn expand(pattern: &Path) -> Result<Vec<PathBuf>> {
-    let mut files = Vec::new();
-    match pattern.to_str().filter(|text| text.contains(['*', '?', '[']) && !pattern.exists()) {
-        None => walk(pattern, 0, &mut files)?,
-        Some(text) => {
-            let options =
-                glob::MatchOptions { require_literal_leading_dot: true, ..<_>::default() };
-            let matches = glob::glob_with(text, options)
-                .map_err(|cause| Error::invalid(format!("{text} is no file, and {cause}")))?;
-            for path in matches {
-                let path = path.map_err(|cause| Error::io("read", cause.path(), cause.error()))?;
-                if !path.file_name().is_some_and(is_aside)
-                    || pattern.file_name().is_some_and(is_aside)
-                {
-                    walk(&path, 0, &mut files)?;
-                }
-            }
-            // `**` matches a folder and also the files in it.
-            files.sort();
-            files.dedup();
-        }
-    }
-    if files.is_empty() {
-        return Err(Error::invalid(format!("there are no files at {}", pattern.display())));
-    }
-    Ok(files)
-}
-
-/// Hidden files, markers such as `_SUCCESS`, Excel's `~$` lock files, and the default data folder.
-fn is_aside(name: &OsStr) -> bool {
-    name.to_string_lossy().starts_with(['.', '_', '~']) || name == "pcube-data"
-}
-
-/// Lists the files under `path`. Links to folders are not followed: they could lead to a file twice.
-fn walk(path: &Path, depth: usize, files: &mut Vec<PathBuf>) -> Result<()> {
-    if !path.is_dir() {
-        files.push(path.to_owned());
-        return Ok(());
-    }
-    if depth > 0 && path.is_symlink() {
-        return Ok(());
-    }
-    let failed = |cause| Error::io("list", path, &cause);
-    let entries = fs::read_dir(path).map_err(failed)?.map(|entry| Ok(entry?.file_name()));
-    let mut names = entries.collect::<io::Result<Vec<_>>>().map_err(failed)?;
-    names.retain(|name| !is_aside(name));
-    names.sort();
-    names.iter().try_for_each(|name| walk(&path.join(name), depth + 1, files))
 }

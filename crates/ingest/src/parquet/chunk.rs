@@ -181,6 +181,9 @@ impl Run<'_> {
             (Int64ColumnReader(reader), Meaning::Instant(unit)) => {
                 Values::Int(self.map(reader, |count| meaning::micros(count, unit))?)
             }
+            (Int64ColumnReader(reader), Meaning::Duration(unit)) => {
+                Values::Wide(self.map(reader, |count| i128::from(count) * i128::from(unit))?)
+            }
             (Int64ColumnReader(reader), _) => Values::Int(self.map(reader, |int| int)?),
             (Int96ColumnReader(reader), _) => {
                 Values::Int(self.map(reader, |stamp| meaning::int96_micros(&stamp))?)

@@ -6,7 +6,7 @@
 use parquet::{file::metadata::ParquetMetaDataReader, schema::types::SchemaDescPtr};
 use pcube_model::{Error, ErrorCode, Result};
 
-use super::{damaged, thrift};
+use super::{arrow, damaged, thrift};
 use crate::{
     input::Handle,
     limits::{self, FIELDS, NESTING, PARQUET_FOOTER_BYTES},
@@ -20,6 +20,8 @@ pub struct Footer {
     pub schema: SchemaDescPtr,
     /// Those that have rows.
     pub groups: Vec<RowGroup>,
+    /// For each field of the schema's root that is a duration, the nanoseconds in its unit.
+    pub duration_units: Vec<Option<i64>>,
 }
 
 #[derive(Default)]
@@ -58,7 +60,9 @@ impl Footer {
             return Err(damaged("its row groups do not add up to its row count"));
         }
         let schema = shielded(|| ParquetMetaDataReader::decode_schema(&bytes).map_err(damaged))?;
-        Ok(Self { schema, groups: walk.groups })
+        let fields = schema.root_schema().get_fields().len();
+        let duration_units = arrow::duration_units(&bytes, fields);
+        Ok(Self { schema, groups: walk.groups, duration_units })
     }
 }
 

@@ -19,6 +19,8 @@ pub enum Meaning {
     Instant(i64),
     /// A count of so many nanoseconds since midnight, kept as text.
     TimeOfDay(i64),
+    /// A length of time in units of so many nanoseconds, kept as seconds.
+    Duration(i64),
     /// Only NULL, of no type.
     Nothing,
     Half,
@@ -79,6 +81,7 @@ impl Meaning {
             Self::Unsigned32 => DataType::BigInt,
             Self::Unsigned64 => DataType::Decimal { precision: 20, scale: 0 },
             Self::Instant(_) => DataType::Timestamp,
+            Self::Duration(_) => DataType::Decimal { precision: 28, scale: 9 },
             Self::Half => DataType::Double,
             Self::TimeOfDay(_) | Self::Uuid | Self::Binary | Self::Digits(_) | Self::Nothing => {
                 DataType::Text
@@ -91,6 +94,7 @@ impl Meaning {
         match self {
             Self::Instant(1) => Some("nanoseconds are cut to microseconds"),
             Self::TimeOfDay(_) => Some("times of day are kept as TEXT"),
+            Self::Duration(_) => Some("durations are read as seconds"),
             Self::Binary => Some(
                 r"binary values are kept as TEXT: as they are if UTF-8, else as \x and hexadecimal digits",
             ),

@@ -3,6 +3,7 @@
 //! The `parquet` crate decodes the footer and the values. It trusts the sizes that a file claims,
 //! so pages are read, checked and decompressed here, and every call into it is shielded.
 
+mod arrow;
 mod chunk;
 mod codec;
 mod footer;

@@ -51,7 +51,7 @@ impl ParquetPart {
     pub fn survey(blob: Blob, brief: Brief) -> Result<Self> {
         let footer = Footer::read(&blob.open(brief.progress)?)?;
         let rows = footer.groups.iter().map(|group| group.rows).sum();
-        let columns = shielded(|| columns(&footer.schema, brief.options))?;
+        let columns = shielded(|| columns(&footer, brief.options))?;
         Ok(Self {
             blob,
             options: brief.options.clone(),
@@ -84,6 +84,25 @@ impl ParquetPart {
         Ok(())
     }
 
+    /// A column of integers may be meant for counts of the file's unit rather than for seconds.
+    fn check_durations(&self) -> Result<()> {
+        for &(source, reading) in &self.steps {
+            if let Some(column) = source.map(|source| &self.columns[source])
+                && let Some((_, Meaning::Duration(..1_000_000_000))) = column.leaf
+                && reading.data_type.is_integer()
+                && !reading.is_stated
+            {
+                let name = quoted(&column.name);
+                return Err(Error::invalid(format!(
+                    "column {name} holds durations, which are read as seconds; if the table's \
+                     column counts seconds too, confirm that with --type {name}={}",
+                    reading.data_type
+                )));
+            }
+        }
+        Ok(())
+    }
+
     fn sample(&self, schema: &Schema) -> Result<Batch> {
         let stretches = (SAMPLE_STRETCHES * self.share).ceil().max(1.0) as u64;
         let spacing = self.rows.div_ceil(stretches).max(1);
@@ -108,7 +127,8 @@ impl ParquetPart {
     }
 }
 
-fn columns(schema: &SchemaDescriptor, options: &Options) -> Result<Vec<FileColumn>> {
+fn columns(footer: &Footer, options: &Options) -> Result<Vec<FileColumn>> {
+    let schema = &footer.schema;
     let fields = schema.root_schema().get_fields();
     let mut leaves = vec![0; fields.len()];
     (0..schema.num_columns()).for_each(|leaf| leaves[schema.get_column_root_idx(leaf)] = leaf);
@@ -116,10 +136,14 @@ fn columns(schema: &SchemaDescriptor, options: &Options) -> Result<Vec<FileColum
         field.is_primitive() && field.get_basic_info().repetition() != Repetition::REPEATED
     };
     let (mut columns, mut foreign, mut namer) = (Vec::new(), Vec::new(), Namer::default());
-    for (field, leaf) in fields.iter().zip(leaves) {
+    for ((field, leaf), unit) in fields.iter().zip(leaves).zip(&footer.duration_units) {
         let name = namer.name(field.name())?;
         let meaning =
             if is_flat(field) { Meaning::of(&schema.column(leaf)) } else { Err("nested") };
+        let meaning = match (meaning, *unit) {
+            (Ok(Meaning::Direct(DataType::BigInt)), Some(unit)) => Ok(Meaning::Duration(unit)),
+            _ => meaning,
+        };
         if let (Err(what), false) = (meaning, is_excluded(&name, options)) {
             foreign.push((name.clone(), what));
         }
@@ -158,9 +182,9 @@ impl Part for ParquetPart {
     }
 
     fn bind(&mut self, schema: &Schema, sources: &[Option<usize>]) -> Result<Batch> {
-        let readings =
-            schema.fields.iter().map(|field| Reading::plain(field.data_type, &self.options));
+        let readings = schema.fields.iter().map(|field| Reading::plain(field, &self.options));
         self.steps = sources.iter().copied().zip(readings).collect();
+        self.check_durations()?;
         self.sample(schema)
     }
 

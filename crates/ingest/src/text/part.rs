@@ -11,11 +11,11 @@ use super::{
     log::{self, Log},
     sample::Sample,
     survey::Plan,
-    totals::Totals,
+    totals::{Ledger, Totals, may_be_summary},
     workbook::Workbook,
 };
 use crate::{
-    Format, Options, Progress,
+    Format, Options, Progress, TotalRows,
     columns::Offer,
     input::{Blob, Content, unpacked},
     part::{Brief, Part, Sink},
@@ -37,6 +37,8 @@ struct File {
     content: Content,
     options: Options,
     table: Option<Schema>,
+    /// The lines of the totals that are skipped.
+    left_out: Vec<u64>,
 }
 
 impl File {
@@ -45,25 +47,100 @@ impl File {
         progress: &Progress,
         use_rows: impl FnOnce(Rows) -> Result<T>,
     ) -> Result<T> {
-        let open = |records| Rows::open(records, &self.options, self.table.as_ref());
+        let use_records = |records: Box<dyn Records + '_>| {
+            let rows = Rows::open(records, &self.options, self.table.as_ref())?;
+            use_rows(rows.leaving_out(&self.left_out))
+        };
         if self.content == Content::Workbook {
             let mut workbook = Workbook::open(&self.blob, &self.options, progress)?;
-            return use_rows(Rows::open(
-                Box::new(workbook.sheet()?),
-                &self.options,
-                self.table.as_ref(),
-            )?);
+            return use_records(Box::new(workbook.sheet()?));
         }
         let text = Text::new(unpacked(&self.blob, progress)?, self.options.encoding);
         let is_named_json =
             ["json", "jsonl", "ndjson"].iter().any(|end| self.blob.has_extension(end));
-        use_rows(open(open_text(text, &self.options, is_named_json)?)?)
+        use_records(open_text(text, &self.options, is_named_json)?)
+    }
+
+    fn unit(&self) -> &'static str {
+        if self.content == Content::Workbook { "row" } else { "line" }
     }
 
     fn bad_row<'a>(&'a self, record: &'a Record, reason: &'a str) -> BadRow<'a> {
-        let unit = if self.content == Content::Workbook { "row" } else { "line" };
+        let unit = self.unit();
         BadRow { file: &self.blob.name, unit, line: record.line, reason, row: record.written() }
     }
+
+    /// Whether the survey is to look for totals. `--skip-footer 0` says that every row is data.
+    fn seeks_totals(&self) -> bool {
+        let is_wanted = match self.options.totals {
+            Some(choice) => choice == TotalRows::Skip,
+            None => self.options.skip_footer != Some(0),
+        };
+        is_wanted && self.left_out.is_empty()
+    }
+
+    /// Reads every row once.
+    fn survey(&self, brief: Brief) -> Result<Surveyed> {
+        let mut survey = Survey::default();
+        let mut sample = Sample::new(brief.share);
+        self.with_rows(brief.progress, |mut rows| {
+            let seeks_totals = self.seeks_totals() && rows.may_have_totals();
+            let mut ledger = seeks_totals.then(|| Ledger::new(rows.names().len()));
+            let mut first_fault = None;
+            let mut record = Record::default();
+            while rows.next(&mut record)? {
+                match &record.fault {
+                    None => {
+                        let cells = survey.add(&record);
+                        ledger.iter_mut().for_each(|ledger| ledger.add(&record, cells));
+                    }
+                    Some(_) if self.options.rejects.is_some() => {}
+                    Some(fault) => {
+                        let error = first_fault.take();
+                        let error = error.unwrap_or_else(|| self.bad_row(&record, fault).error());
+                        // Totals, and the notes under them, often have too few or too many fields.
+                        match ledger.as_mut().filter(|_| may_be_summary(&record)) {
+                            Some(ledger) => ledger.add(&record, Survey::default().add(&record)),
+                            None => return Err(error),
+                        }
+                        first_fault = Some(error);
+                    }
+                }
+                sample.offer(&record);
+            }
+            survey.name_columns(&rows);
+            let trusts_labels = self.options.skip_footer.is_none();
+            let totals = ledger.and_then(|ledger| {
+                Totals::find(&ledger, &survey.marks(&self.options), trusts_labels)
+            });
+            match (first_fault, totals) {
+                (Some(error), None) => Err(error),
+                (_, totals) => Ok(Surveyed { survey, sample, totals, notes: rows.notes() }),
+            }
+        })
+    }
+
+    /// The rows that start on `lines`, which are in order.
+    fn rows_at(&self, lines: &[u64]) -> Result<Vec<Record>> {
+        self.with_rows(&Progress::default(), |mut rows| {
+            let mut found = Vec::new();
+            let mut record = Record::default();
+            while found.len() < lines.len() && rows.next(&mut record)? {
+                if record.line == lines[found.len()] {
+                    found.push(record.clone());
+                }
+            }
+            Ok(found)
+        })
+    }
+}
+
+/// The outcome of one survey of a file.
+struct Surveyed {
+    survey: Survey,
+    sample: Sample,
+    totals: Option<Totals>,
+    notes: Vec<String>,
 }
 
 /// The reader for whichever format `text` starts in.
@@ -102,28 +179,20 @@ pub fn names_itself(start: &str, options: &Options) -> bool {
 
 impl TextPart {
     pub fn survey(blob: Blob, content: Content, brief: Brief) -> Result<Self> {
-        let file =
-            File { blob, content, options: brief.options.clone(), table: brief.table.cloned() };
-        let (mut survey, mut sample) = (Survey::default(), Sample::new(brief.share));
-        let (mut record, mut totals) = (Record::default(), Totals::default());
-        let notes = file.with_rows(brief.progress, |mut rows| {
-            while rows.next(&mut record)? {
-                match &record.fault {
-                    Some(fault) if file.options.rejects.is_none() => {
-                        return Err(file.bad_row(&record, fault).error());
-                    }
-                    Some(_) => {}
-                    None => survey.add(&record),
-                }
-                sample.offer(&record);
-                totals.watch(&record);
+        let options = brief.options.clone();
+        let mut file =
+            File { blob, content, options, table: brief.table.cloned(), left_out: Vec::new() };
+        let mut surveyed = file.survey(brief)?;
+        if let Some(totals) = surveyed.totals {
+            if file.options.totals.is_none() || !totals.is_complete() {
+                return Err(totals.question(&file.rows_at(totals.first_lines())?, file.unit()));
             }
-            if rows.may_have_totals() {
-                totals.check()?;
-            }
-            survey.name_columns(&rows);
-            Ok(rows.notes())
-        })?;
+            // Their labels and gaps have left a mark on the columns' types, so the survey starts over.
+            file.left_out = totals.lines();
+            surveyed = file.survey(brief)?;
+            surveyed.notes.push(totals.skipped_note(file.unit()));
+        }
+        let Surveyed { survey, sample, notes, .. } = surveyed;
         Ok(Self { file, rows: sample.offered(), survey, sample, plan: Plan::default(), notes })
     }
 }
@@ -144,11 +213,13 @@ impl Part for TextPart {
         self.notes.extend(notes);
         self.plan = plan;
         let mut converter = self.plan.converter();
-        for record in self.sample.take() {
-            // A bad row is reported when all are read, so that the first comes first.
-            converter.push(&record).ok();
-        }
-        Ok(converter.take())
+        let mut records: Vec<Record> = self.sample.take().collect();
+        let is_whole = records.len() as u64 == self.rows;
+        // A bad row is reported when all are read, so that the first comes first.
+        records.retain(|record| converter.push(record).is_ok());
+        let sample = converter.take();
+        self.notes.extend(survey.merged_spellings(&self.plan, &records, &sample, is_whole));
+        Ok(sample)
     }
 
     fn notes(&self) -> Vec<String> {

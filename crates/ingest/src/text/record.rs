@@ -40,6 +40,8 @@ pub struct Record {
     pub line: u64,
     /// Why it could not be cut into cells.
     pub fault: Option<String>,
+    /// A formula in it adds up other rows of its own column.
+    pub has_sum_formula: bool,
     /// The row as written, followed by the cells that had to be unescaped.
     pub(super) text: String,
     pub(super) written_len: usize,
@@ -70,6 +72,7 @@ impl Record {
     pub fn reset(&mut self, line: u64, written: &str) {
         self.slots.clear();
         self.fault = None;
+        self.has_sum_formula = false;
         self.set_written(line, written);
     }
 

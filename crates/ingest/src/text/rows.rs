@@ -36,6 +36,8 @@ pub struct Rows<'a> {
     tidier: Tidier<'a>,
     empty_rows: u64,
     repeated_headers: u64,
+    /// The lines of rows that are left out, in order.
+    left_out: &'a [u64],
 }
 
 impl<'a> Rows<'a> {
@@ -59,6 +61,7 @@ impl<'a> Rows<'a> {
             tidier: Tidier::new(options),
             empty_rows: 0,
             repeated_headers: 0,
+            left_out: &[],
         };
         if rows.records.names().is_none() {
             rows.read_head()?;
@@ -152,13 +155,27 @@ impl<'a> Rows<'a> {
         self.records.delimiter()
     }
 
-    /// Whether it may end in a row of totals, as sheets and reports do.
+    /// Whether it may have rows of totals, as sheets and reports do.
     pub fn may_have_totals(&self) -> bool {
-        self.records.names().is_none() && self.options.skip_footer.is_none()
+        self.records.names().is_none()
+    }
+
+    /// Passes over the rows that start on these lines, which are in order.
+    pub fn leaving_out(self, lines: &'a [u64]) -> Self {
+        Self { left_out: lines, ..self }
     }
 
     /// Fills `record` with the next row, good or bad, unless there is none for now.
     pub fn next(&mut self, record: &mut Record) -> Result<bool> {
+        while self.next_before_footer(record)? {
+            if self.left_out.binary_search(&record.line).is_err() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn next_before_footer(&mut self, record: &mut Record) -> Result<bool> {
         let footer = self.options.skip_footer.unwrap_or(0);
         while self.next_with_footer(record)? {
             if footer == 0 {

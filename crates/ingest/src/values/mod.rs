@@ -4,6 +4,7 @@
 //! column first gathers [`Evidence`] from all its values, and that settles one [`Reading`] by which
 //! all of them are then converted.
 
+mod epoch;
 mod evidence;
 mod number;
 mod numerals;
@@ -12,8 +13,9 @@ mod time;
 mod times;
 mod words;
 
-pub use evidence::{Evidence, Habits, Shape, Witness};
+pub use evidence::{Evidence, Habits, Parsed, Shape, Witness};
 pub use number::special;
+pub use numerals::Amount;
 pub use reading::{Builder, Dictionary, Reading};
 
 /// One value in a file.

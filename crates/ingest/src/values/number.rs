@@ -37,6 +37,11 @@ pub fn special(text: &str) -> Option<f64> {
     is_special.then(|| text.parse().ok()).flatten()
 }
 
+pub const POWERS_OF_TEN: [f64; 19] = [
+    1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
+    1e17, 1e18,
+];
+
 /// A number as programs write it, such as `-12.5e3`.
 #[derive(Clone, Copy, Debug)]
 pub struct Plain<'a> {
@@ -68,6 +73,28 @@ impl<'a> Plain<'a> {
     /// Whether it is written as codes are, such as 007.
     pub fn has_leading_zero(self) -> bool {
         self.whole.len() > 1 && self.whole.starts_with('0')
+    }
+
+    /// Whether it is written as part numbers are, such as 12E3. No program prints a number so.
+    pub fn is_like_code(self) -> bool {
+        self.exponent.is_some()
+            && self.whole.len() > 1
+            && self.text.bytes().all(|byte| byte.is_ascii_alphanumeric())
+    }
+
+    /// The value to within a few rounding errors, and quickly. Zero if it is out of range.
+    #[inline]
+    pub fn roughly(self) -> f64 {
+        let (Some(power), None, ..=18) =
+            (POWERS_OF_TEN.get(self.fraction.len()), self.exponent, self.whole.len())
+        else {
+            return self.to_double().unwrap_or(0.0);
+        };
+        let read = |digits: &str| {
+            digits.bytes().fold(0, |sum, digit| sum * 10 + i64::from(digit - b'0')) as f64
+        };
+        let magnitude = read(self.whole) + read(self.fraction) / power;
+        if self.text.starts_with('-') { -magnitude } else { magnitude }
     }
 
     /// The nearest double, unless that is infinite.
@@ -156,19 +183,42 @@ pub fn read<'a>(text: &'a str, mark: DecimalMark, scratch: &'a mut String) -> Op
     Some(Written { plain: Plain::parse(scratch)?, currency })
 }
 
-/// Takes at most one sign and one currency from around a number.
-fn undress(text: &str) -> Option<(bool, Option<char>, &str)> {
+/// The number before a percent sign.
+pub fn before_percent(text: &str) -> Option<&str> {
+    text.strip_suffix(['%', '％']).map(str::trim_end)
+}
+
+/// Reads `12.5%` as 0.125, which is what a spreadsheet holds for it.
+pub fn read_percentage<'a>(
+    text: &str,
+    mark: DecimalMark,
+    scratch: &'a mut String,
+) -> Option<Plain<'a>> {
     let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-    let (mut sign, mut currency) = (bracketed.map(|_| '-'), None);
-    let mut rest = bracketed.unwrap_or(text);
+    let number = before_percent(bracketed.unwrap_or(text))?;
+    let written = read(number, mark, scratch).filter(|written| written.currency.is_none())?;
+    let digits = written.plain.text.trim_start_matches('+');
+    *scratch = format!("{}{digits}e-2", if bracketed.is_some() { "-" } else { "" });
+    Plain::parse(scratch)
+}
+
+/// Takes at most one sign and one currency from around a number.
+fn undress(mut rest: &str) -> Option<(bool, Option<char>, &str)> {
+    let mut sign = None;
+    let mut currency = None;
     loop {
         let (first, last) = (rest.chars().next()?, rest.chars().next_back()?);
-        if sign.is_none() && (first == '+' || MINUS_SIGNS.contains(&first)) {
+        if currency.is_some() && matches!(rest.trim_end_matches('?'), "-" | "–" | "—") {
+            // Accounting formats show zero as a dash beside the currency.
+            return sign.is_none().then_some((false, currency, "0"));
+        } else if sign.is_none() && (first, last) == ('(', ')') {
+            (sign, rest) = (Some('-'), rest[1..rest.len() - 1].trim());
+        } else if currency.is_none() && CURRENCIES.contains(&last) {
+            (currency, rest) = (Some(last), rest[..rest.len() - last.len_utf8()].trim_end());
+        } else if sign.is_none() && (first == '+' || MINUS_SIGNS.contains(&first)) {
             (sign, rest) = (Some(first), &rest[first.len_utf8()..]);
         } else if currency.is_none() && CURRENCIES.contains(&first) {
             (currency, rest) = (Some(first), rest[first.len_utf8()..].trim_start());
-        } else if currency.is_none() && CURRENCIES.contains(&last) {
-            (currency, rest) = (Some(last), rest[..rest.len() - last.len_utf8()].trim_end());
         } else if sign.is_none() && MINUS_SIGNS.contains(&last) {
             (sign, rest) = (Some(last), &rest[..rest.len() - last.len_utf8()]);
         } else {

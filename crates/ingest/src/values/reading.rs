@@ -2,17 +2,17 @@
 
 use std::{borrow::Cow, sync::Arc};
 
-use pcube_model::{Column, DataType, Strings, Values};
+use pcube_model::{Column, DataType, Field, Strings, Values};
 use unicode_normalization::UnicodeNormalization;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
-    Cell, Kind,
-    number::{self, Misfit},
+    Cell, Kind, epoch,
+    number::{self, Misfit, Plain},
     time::{DAY_MICROS, Day, Moment},
     trimmed, words,
 };
-use crate::{DateOrder, DecimalMark, Options, wording::quoted};
+use crate::{DateOrder, DecimalMark, Options, TimeUnit, columns::stated_type, wording::quoted};
 
 /// How one column's values are read.
 #[derive(Clone, Copy, Debug)]
@@ -23,22 +23,41 @@ pub struct Reading {
     pub order: Option<DateOrder>,
     pub round: bool,
     pub normalize: bool,
+    /// `--type` names the column, so percentages and counts of time since 1970 are meant.
+    pub is_stated: bool,
+    pub epoch: Option<TimeUnit>,
 }
 
 impl Reading {
     /// The reading that assumes nothing but what `options` say.
-    pub fn plain(data_type: DataType, options: &Options) -> Self {
-        let Options { decimal, date_order: order, round, normalize, .. } = *options;
-        Self { data_type, mark: decimal.unwrap_or(DecimalMark::Point), order, round, normalize }
+    pub fn plain(field: &Field, options: &Options) -> Self {
+        Self {
+            data_type: field.data_type,
+            mark: options.decimal.unwrap_or(DecimalMark::Point),
+            order: options.date_order,
+            round: options.round,
+            normalize: options.normalize,
+            is_stated: stated_type(&field.name, options).is_some(),
+            epoch: options.epoch,
+        }
     }
 
     fn mark_for(&self, kind: Kind) -> DecimalMark {
         if kind == Kind::Number { DecimalMark::Point } else { self.mark }
     }
 
+    #[inline]
+    fn number<'a>(&self, cell: Cell<'a>, scratch: &'a mut String) -> Option<Plain<'a>> {
+        let mark = self.mark_for(cell.kind);
+        if self.is_stated && cell.text.contains(['%', '％']) {
+            return number::read_percentage(cell.text, mark, scratch);
+        }
+        number::read(cell.text, mark, scratch).map(|written| written.plain)
+    }
+
     fn double(&self, cell: Cell, scratch: &mut String) -> Result<f64, Fault> {
-        match number::read(cell.text, self.mark_for(cell.kind), scratch) {
-            Some(written) => written.plain.to_double().ok_or(Fault::OutOfRange),
+        match self.number(cell, scratch) {
+            Some(plain) => plain.to_double().ok_or(Fault::OutOfRange),
             None => number::special(cell.text).ok_or(Fault::Malformed),
         }
     }
@@ -53,8 +72,7 @@ impl Reading {
                 _ => Err(Fault::HasTime),
             },
             _ => {
-                let written = number::read(cell.text, self.mark_for(cell.kind), scratch);
-                let plain = written.ok_or(Fault::Malformed)?.plain;
+                let plain = self.number(cell, scratch).ok_or(Fault::Malformed)?;
                 plain.scaled(self.data_type.scale(), self.round).map_err(|misfit| match misfit {
                     Misfit::TooLarge => Fault::OutOfRange,
                     Misfit::TooPrecise => Fault::TooPrecise,
@@ -64,14 +82,22 @@ impl Reading {
     }
 
     fn micros(&self, text: &str) -> Result<i64, Fault> {
-        let moment = Moment::parse(text).or_else(|| Moment::parse_compact(text));
-        let moment = moment.ok_or(Fault::Malformed)?;
+        let compact = || Moment::parse_compact(text).filter(|_| self.epoch.is_none());
+        let Some(moment) = Moment::parse(text).or_else(compact) else {
+            return self.micros_since_1970(text);
+        };
         let days = match (moment.day, self.order) {
-            (Day::Known(days), _) => days,
+            (Day::Known(days), _) | (Day::Named(days, _), None) => days,
             (_, Some(order)) => moment.days(order).ok_or(Fault::Malformed)?,
             (_, None) => return Err(Fault::NeedsOrder),
         };
         Ok(i64::from(days) * DAY_MICROS + moment.micros.unwrap_or(0))
+    }
+
+    fn micros_since_1970(&self, text: &str) -> Result<i64, Fault> {
+        let count = Plain::parse(text).ok_or(Fault::Malformed)?;
+        let unit = self.epoch.or_else(|| epoch::unit_of(count).filter(|_| self.is_stated));
+        epoch::micros(count, unit.ok_or(Fault::NeedsUnit)?).ok_or(Fault::OutOfRange)
     }
 
     #[cold]
@@ -84,6 +110,9 @@ impl Reading {
                 format!("{text} has more decimals than {data_type} holds (--round rounds it)")
             }
             Fault::HasTime => format!("{text} has a time of day, which a DATE would lose"),
+            Fault::NeedsUnit => format!(
+                "{text} is not a valid {data_type} (if it counts from 1970, say --epoch s, ms, us or ns)"
+            ),
             Fault::NeedsOrder => format!("{text} needs --date-order dmy, mdy or ymd"),
         }
     }
@@ -96,6 +125,7 @@ enum Fault {
     TooPrecise,
     HasTime,
     NeedsOrder,
+    NeedsUnit,
 }
 
 /// A column that grows by a value at a time.

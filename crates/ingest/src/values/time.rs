@@ -18,8 +18,10 @@ pub struct Moment {
 pub enum Day {
     /// Days since 1970.
     Known(i32),
-    /// Three numbers whose order is not known, and the character between them.
-    Numbers([u16; 3], u8),
+    /// As in `09-Mar-24`: the day, and the day that it is if the year is said to come first.
+    Named(i32, Option<i32>),
+    /// Three numbers whose order is not known, and whether the first has two digits, as a year has.
+    Numbers([u16; 3], bool),
 }
 
 impl Moment {
@@ -44,7 +46,8 @@ impl Moment {
     pub fn days(self, order: DateOrder) -> Option<i32> {
         let year = |year| if self.short_year { century(year) } else { year };
         match (self.day, order) {
-            (Day::Known(days), _) => Some(days),
+            (Day::Named(_, year_first), DateOrder::YearFirst) => year_first,
+            (Day::Known(days) | Day::Named(days, _), _) => Some(days),
             (Day::Numbers([d, m, y], _), DateOrder::DayFirst)
             | (Day::Numbers([m, d, y], _), DateOrder::MonthFirst) => civil(year(y), m, d),
             (Day::Numbers([y, m, d], _), DateOrder::YearFirst) => {
@@ -120,12 +123,11 @@ impl<'a> Scanner<'a> {
         let (third, third_len) = self.number(4)?;
         // With points and no padding, 1.2.10 is a version.
         let is_padded = separator != b'.' || (first_len, second_len) == (2, 2);
+        let unordered = Day::Numbers([first, second, third], first_len == 2);
         match (first_len, third_len) {
             (4, 1 | 2) => Some((Day::Known(civil(first, second, third)?), false)),
-            (1 | 2, 4) => Some((Day::Numbers([first, second, third], separator), false)),
-            (1 | 2, 2) if is_padded => {
-                Some((Day::Numbers([first, second, third], separator), true))
-            }
+            (1 | 2, 4) => Some((unordered, false)),
+            (1 | 2, 2) if is_padded => Some((unordered, true)),
             _ => None,
         }
     }
@@ -139,7 +141,13 @@ impl<'a> Scanner<'a> {
         if first_len == 4 {
             return Some((Day::Known(civil(first, month, self.number(2)?.0)?), false));
         }
-        self.year_of(month, first)
+        let mut ahead = *self;
+        match self.year_of(month, first)? {
+            (Day::Known(days), true) if first_len == 2 => {
+                Some((Day::Named(days, civil(century(first), month, ahead.number(2)?.0)), true))
+            }
+            date => Some(date),
+        }
     }
 
     /// `March 9th, 2024`.

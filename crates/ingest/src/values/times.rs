@@ -48,10 +48,9 @@ impl Times {
 
     /// Notes which orders `moment` allows, and says whether there is any.
     fn weigh(&mut self, moment: Moment, witness: impl Fn() -> Witness) -> bool {
-        let Day::Numbers(_, separator) = moment.day else { return true };
+        let Day::Numbers(_, may_start_with_year) = moment.day else { return true };
         let mut days = ORDERS.map(|order| moment.days(order));
-        // A short year comes first with dashes, or when nothing else can be meant.
-        if separator != b'-' && (days[0].is_some() || days[1].is_some()) {
+        if !may_start_with_year {
             days[2] = None;
         }
         if days == [None; 3] {

@@ -10,5 +10,7 @@ mod logs;
 mod parquet;
 mod round_trips;
 mod support;
+mod table_formats;
+mod totals;
 mod values;
 mod workbooks;

@@ -9,6 +9,7 @@ use parquet::{
         Int64Type, Int96Type,
     },
     file::{
+        metadata::KeyValue,
         properties::{WriterProperties, WriterPropertiesBuilder, WriterVersion},
         writer::SerializedFileWriter,
     },
@@ -204,4 +205,28 @@ fn an_absurd_schema_is_refused_before_it_is_decoded() {
         "",
         &["footer is malformed"],
     );
+}
+
+#[test]
+fn durations_are_seconds_whatever_their_unit() {
+    // Arrow's schemas for one column `v` of durations, in milliseconds and in nanoseconds.
+    const MILLIS: &str = "/////3AAAAAQAAAAAAAKAAwABgAFAAgACgAAAAABBAAMAAAACAAIAAAABAAIAAAABAAAAAEAAAAU\
+        AAAAEAAUAAgABgAHAAwAAAAQABAAAAAAAAESEAAAABgAAAAEAAAAAAAAAAEAAAB2AAAABAAEAAQA\
+        AAAAAAAA";
+    const NANOS: &str = "/////3AAAAAQAAAAAAAKAAwABgAFAAgACgAAAAABBAAMAAAACAAIAAAABAAIAAAABAAAAAEAAAAU\
+        AAAAEAAUAAgABgAHAAwAAAAQABAAAAAAAAESEAAAABgAAAAEAAAAAAAAAAEAAAB2AAYACAAGAAYA\
+        AAAAAAMA";
+    let durations = |arrow_schema: &str, count| {
+        let entry = KeyValue::new("ARROW:schema".into(), arrow_schema.to_owned());
+        let properties = WriterProperties::builder().set_key_value_metadata(Some(vec![entry]));
+        file::<Int64Type>("optional int64 v;", &[Some(count)], properties)
+    };
+    let inputs = vec![input(durations(MILLIS, 1500)), input(durations(NANOS, 1_500_000_000))];
+    let table = load_all(inputs, &Options::default(), None).unwrap();
+    assert_eq!(table.rows(), "1.500000000; 1.500000000");
+    assert!(table.notes.contains("read as seconds"));
+    let counts = schema(&[("v", SmallInt)]);
+    assert_fails(load_into(&counts, durations(MILLIS, 2000), ""), &["seconds", "--type"]);
+    assert_eq!(load_into(&counts, durations(MILLIS, 2000), "type=v=SMALLINT").unwrap().rows(), "2");
+    assert_eq!(load(durations(&NANOS[..40], 7), "").rows(), "7");
 }

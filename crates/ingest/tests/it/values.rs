@@ -178,3 +178,96 @@ fn separate_accents_are_pointed_out_and_joined_on_request() {
     assert!(load(file, "").notes.contains("--normalize"));
     assert_eq!(load(file, "normalize").rows(), "Zürich|1");
 }
+
+#[test]
+fn accounting_formats_are_numbers() {
+    assert_reads(
+        "$(300.25)|$ (1.00)|$-| $ -   |$-??",
+        "",
+        "DECIMAL(18,2): -300.25; -1.00; 0.00; 0.00; 0.00",
+    );
+    assert_reads("(2,50) €|(1,00 €)|- €|-3,00 €", "", "DECIMAL(18,2): -2.50; -1.00; 0.00; -3.00");
+    assert_reads("-|-$-|$(-1)", "", "TEXT: -; -$-; $(-1)");
+}
+
+#[test]
+fn only_numbers_tell_another_column_its_decimal_mark() {
+    let second = |file: &str, settings| load(file, &format!("exclude=a {settings}")).rows();
+    assert_eq!(second("a,b\n\"1,2\",1.250\n7,2.500\n", ""), "1.250; 2.500");
+    assert_eq!(second("a,b\n192.168.100.200,1.250\n", ""), "1.250");
+    assert_eq!(second("a\tb\n192.168.100.200\t1.250\n", ""), "1.250");
+    assert_eq!(second("a,b\n\"1.234,5\",1.250\n", ""), "1250");
+    assert_eq!(second("a;b\n2,5;1.250\n", ""), "1250");
+    assert_eq!(second("a\tb\n12,50\t1.250\n", ""), "1250");
+    assert_eq!(load("a,b\n\"0,1\",1.250\n", "type=a=TEXT").rows(), "0,1|1.250");
+    let open = [
+        "a,b\n\"1,2\",\"1,250\"\n",
+        "a,b\n\"12,50\",1.250\n",
+        "a\tb\n1,2\t1.250\n",
+        "a;b\n1.2;1,250\n",
+    ];
+    open.iter().for_each(|file| assert_refused(file, "", &["column \"b\"", "--decimal"]));
+}
+
+#[test]
+fn codes_and_addresses_are_not_numbers() {
+    assert_reads("12E3|120E2|7E10|55", "", "TEXT: 12E3; 120E2; 7E10; 55");
+    assert_reads("192.168.100.200|172.116.100.101", "", "TEXT: 192.168.100.200; 172.116.100.101");
+    assert_reads("12E3|1.5", "", "DOUBLE: 12000; 1.5");
+    assert_reads("12E3|2e-1", "", "DOUBLE: 12000; 0.2");
+    assert_reads("1e3|2", "", "DOUBLE: 1000; 2");
+    assert_reads("12E3", "type=v=BIGINT", "BIGINT: 12000");
+    assert_eq!(load(r#"{"v":12E3}"#, "").rows(), "12000");
+}
+
+#[test]
+fn spellings_that_become_one_value_are_pointed_out() {
+    for values in
+        ["1.1|1.2|1.10", "1e3|5|1000", "+41|7|41", "Yes|no|yes", "2024-03-09|NA|9 Mar 2024"]
+    {
+        let notes = load(file(values, ','), "").notes;
+        assert!(
+            notes.contains("on line 2 and") && notes.contains("line 4 are read as one"),
+            "{notes}"
+        );
+    }
+    assert!(!load(file("1.10|1.2|1.10|NA|null", ','), "").notes.contains("--type"));
+    let long = load(format!("v\n{}1.10\n", "1.1\n1.2\n".repeat(20_000)), "").notes;
+    assert!(long.contains("\"1.10\" on line 40002"), "{long}");
+}
+
+#[test]
+fn a_short_year_may_come_first() {
+    for dates in ["24/03/15|24/04/01", "24.03.15", "24/3/15"] {
+        assert_refused(file(dates, ','), "", &["line 2", "--date-order"]);
+    }
+    assert_reads("24/03/15", "date-order=ymd", "DATE: 2024-03-15");
+    assert_reads("24-Mar-15", "date-order=ymd", "DATE: 2024-03-15");
+    assert_reads("24/03/15|99/12/31", "", "DATE: 2024-03-15; 1999-12-31");
+    assert_reads("24/03/15|1/4/15", "", "DATE: 2015-03-24; 2015-04-01");
+}
+
+#[test]
+fn a_stated_type_takes_percentages() {
+    assert_reads(
+        "12.5%|-3 %|(0.1%)|1",
+        "type=v=DECIMAL(5,3)",
+        "DECIMAL(5,3): 0.125; -0.030; -0.001; 1.000",
+    );
+    assert_reads("12,5%|1,250%", "type=v=DOUBLE", "DOUBLE: 0.125; 0.0125");
+    assert!(load(file("5%", ','), "type=v=DOUBLE").notes.contains("12.5% is 0.125"));
+    assert_fails(load_into(&schema(&[("v", Double)]), "v\n5%\n", ""), &["not a valid DOUBLE"]);
+}
+
+#[test]
+fn a_stated_type_takes_times_since_1970() {
+    for count in ["1710003900.5", "1710003900500", "1710003900500000", "1710003900500000999"] {
+        assert_reads(count, "type=v=TIMESTAMP", "TIMESTAMP: 2024-03-09 17:05:00.5");
+    }
+    assert_reads("1709942400|0", "type=v=DATE", "DATE: 2024-03-09; 1970-01-01");
+    assert_reads("-1500", "type=v=TIMESTAMP epoch=ms", "TIMESTAMP: 1969-12-31 23:59:58.5");
+    for count in ["45360", "202403091705", "20240309170500"] {
+        assert_refused(file(count, ','), "type=v=TIMESTAMP", &["not a valid", "--epoch"]);
+    }
+    assert_refused(file("1710003900500", ','), "type=v=TIMESTAMP epoch=s", &["out of range"]);
+}

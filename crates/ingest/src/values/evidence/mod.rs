@@ -1,14 +1,16 @@
 //! From all of a column's values to its type, and to the way that they are read.
 
+mod habits;
 mod notes;
 
 use std::fmt;
 
-use pcube_model::{DataType, Error, Result};
+pub use habits::Habits;
+use pcube_model::{DataType, Error, Field, Result};
 use unicode_normalization::is_nfc;
 
 use super::{
-    Cell, Kind, Reading, number,
+    Amount, Cell, Kind, Reading, number,
     numerals::Numerals,
     time::Moment,
     times::{Times, Verdict},
@@ -73,25 +75,13 @@ impl Shape {
     }
 }
 
-/// What the rest of a file says of its decimal mark, for columns that do not say it themselves.
+/// What a value turned out to be when it was added to its column's evidence.
 #[derive(Clone, Copy, Debug)]
-pub struct Habits {
-    /// The mark that other columns prove, if they agree.
-    proven: Option<DecimalMark>,
-    delimiter: Option<u8>,
-}
-
-impl Habits {
-    pub fn of(columns: &[Evidence], delimiter: Option<u8>) -> Self {
-        let numeric =
-            || columns.iter().map(|column| &column.numerals).filter(|n| n.misfit.is_none());
-        let proven = match [Point, Comma].map(|mark| numeric().any(|n| n.proof(mark).is_some())) {
-            [true, false] => Some(Point),
-            [false, true] => Some(Comma),
-            _ => None,
-        };
-        Self { proven, delimiter }
-    }
+pub enum Parsed {
+    Missing,
+    Number(Amount),
+    Time,
+    Word,
 }
 
 /// All that matters of the values that a column has held, in constant space.
@@ -105,6 +95,7 @@ pub struct Evidence {
     strings: u64,
     /// Values such as `12 kg` or `5%`.
     with_units: u64,
+    has_percentage: bool,
     numerals: Numerals,
     times: Times,
     booleans: Booleans,
@@ -116,39 +107,52 @@ pub struct Evidence {
 
 impl Evidence {
     #[inline(always)]
-    pub fn add(&mut self, cell: Cell, line: u64) {
-        if cell.kind == Kind::Bare && self.numerals.add_count(cell.text) {
+    pub fn add(&mut self, cell: Cell, line: u64) -> Parsed {
+        if cell.kind == Kind::Bare
+            && let Some(value) = self.numerals.add_simple(cell.text, line)
+        {
             self.count += 1;
             self.not_boolean = true;
-        } else if cell.kind != Kind::Null {
-            self.add_any(cell, line);
+            Parsed::Number(Amount::alike(value))
+        } else if cell.kind == Kind::Null {
+            Parsed::Missing
+        } else {
+            self.add_any(cell, line)
         }
     }
 
-    fn add_any(&mut self, cell: Cell, line: u64) {
+    fn add_any(&mut self, cell: Cell, line: u64) -> Parsed {
         let text = trimmed(cell.text);
         if !text.as_bytes().first().is_some_and(u8::is_ascii_digit) && words::is_missing(text) {
             self.markers += u64::from(!text.is_empty());
             // Beside yes and no, None is a third answer.
             self.has_none |= text.eq_ignore_ascii_case("none");
-            return;
+            return Parsed::Missing;
         }
         self.count += 1;
         self.strings += u64::from(cell.kind == Kind::String);
         self.not_boolean = self.not_boolean || !self.booleans.add(text);
         // Nothing is both a number and a date, so the likelier is tried first.
         let cell = Cell { text, ..cell };
-        let is_typed = match self.times.count > self.numerals.count {
-            true => self.times.add(text, line) || self.numerals.add(cell, line),
-            false => self.numerals.add(cell, line) || self.times.add(text, line),
+        let is_time_first = self.times.count > self.numerals.count;
+        let mut as_time = || self.times.add(text, line).then_some(Parsed::Time);
+        let mut as_number = || self.numerals.add(cell, line).map(Parsed::Number);
+        let typed = match is_time_first {
+            true => as_time().or_else(as_number),
+            false => as_number().or_else(as_time),
         };
-        if !is_typed {
+        typed.unwrap_or_else(|| {
             self.add_text(text, line);
-        }
+            Parsed::Word
+        })
     }
 
     fn add_text(&mut self, text: &str, line: u64) {
         self.with_units += u64::from(number::has_unit(text));
+        if let Some(number) = number::before_percent(text) {
+            self.has_percentage = true;
+            self.numerals.add_percentage(number, line);
+        }
         if !text.is_ascii() && self.decomposed.is_none() && !is_nfc(text) {
             self.decomposed = Some(Witness::new(line, text));
         }
@@ -160,9 +164,7 @@ impl Evidence {
 
     /// The narrowest type that holds every value, and whether a double would keep every digit.
     pub fn data_type(&self, habits: Habits, options: &Options) -> (Option<DataType>, bool) {
-        // An open question does not change the kind of type, and is asked when the reading is settled.
-        let mark = self.decimal_mark(false, habits, options).unwrap_or(Point);
-        let digits = self.numerals.digits(mark);
+        let digits = self.numerals.digits(self.likely_mark(habits, options));
         let is_marked_text = self.strings == self.count;
         let data_type = if self.count == 0 {
             None
@@ -181,20 +183,30 @@ impl Evidence {
         (data_type, !digits.beyond_double)
     }
 
-    fn is_numeric(&self) -> bool {
-        let Numerals { count, misfit, other_currency, .. } = &self.numerals;
-        *count == self.count && misfit.is_none() && other_currency.is_none()
+    /// The decimal mark, for uses that an open question does not change. The question is asked
+    /// when the reading is settled.
+    pub fn likely_mark(&self, habits: Habits, options: &Options) -> DecimalMark {
+        self.decimal_mark(false, habits, options).unwrap_or(Point)
     }
 
-    /// How to read the values as `data_type`. Fails if there are two ways, or none for all of them.
+    fn is_numeric(&self) -> bool {
+        let Numerals { count, misfit, other_currency, .. } = &self.numerals;
+        *count == self.count
+            && misfit.is_none()
+            && other_currency.is_none()
+            && self.numerals.identifier().is_none()
+    }
+
+    /// How to read the values for `field`. Fails if there are two ways, or none for all of them.
     pub fn reading(
         &self,
-        data_type: DataType,
+        field: &Field,
         is_inferred: bool,
         habits: Habits,
         options: &Options,
     ) -> Result<Reading> {
-        let mut reading = Reading::plain(data_type, options);
+        let data_type = field.data_type;
+        let mut reading = Reading::plain(field, options);
         if data_type.is_numeric() {
             if let (Some(first), Some(other)) =
                 (self.numerals.currency, &self.numerals.other_currency)
@@ -236,20 +248,14 @@ impl Evidence {
             (_, None, Some(_)) => return Ok(Comma),
             (_, None, None) => &numerals.two_ways,
         };
-        let Some(two_ways) = two_ways else { return Ok(habits.proven.unwrap_or(Point)) };
+        let Some(two_ways) = two_ways else { return Ok(habits.usual_mark()) };
         let has_points = numerals.digits(Comma).decimals < 3;
-
-        match (habits.proven, habits.delimiter) {
-            (Some(mark), _) => Ok(mark),
-            // Where commas separate fields, and in JSON, they rarely separate fractions too.
-            (None, Some(b',') | None) => Ok(Point),
-            (None, _) if is_whole && !has_points => Ok(Point),
-            (None, Some(delimiter)) if has_points && delimiter != b';' => Ok(Point),
-            (None, _) => Err(Error::invalid(format!(
+        habits.settle(has_points, is_whole).ok_or_else(|| {
+            Error::invalid(format!(
                 "{two_ways} may have thousands or decimals, and no other value tells which; say \
                  --decimal point (1,234.5) or --decimal comma (1.234,5)"
-            ))),
-        }
+            ))
+        })
     }
 
     fn date_order(&self) -> Result<DateOrder> {

@@ -24,10 +24,28 @@ impl Evidence {
         }
         if reading.data_type.is_numeric() {
             notes.extend(self.number_notes(reading.mark));
+            if reading.is_stated && self.has_percentage {
+                notes.push("percentages are read as fractions: 12.5% is 0.125".into());
+            }
         } else {
+            let is_epoch = reading.epoch.is_some()
+                || (reading.is_stated && self.numerals.digits(Point).whole > 8);
+            if is_epoch && self.numerals.count > 0 {
+                notes.push("numbers are read as time since 1970 in UTC (--epoch)".into());
+            }
             notes.extend(self.time_notes(reading.order));
         }
         notes
+    }
+
+    /// A warning that trailing zeros may be all that tells some values apart.
+    pub fn padding_note(&self) -> Option<String> {
+        self.numerals.padded().map(|padded| {
+            format!(
+                "{padded} is the same number with or without its last zero; if these are codes or \
+                 versions, keep them apart as TEXT (--type)"
+            )
+        })
     }
 
     fn number_notes(&self, mark: DecimalMark) -> impl Iterator<Item = String> {
@@ -75,9 +93,11 @@ impl Evidence {
         let (kind, misfit) = if self.count == 0 {
             return Some("TEXT, for want of any value (--type)".into());
         } else if self.with_units * 2 > self.count {
-            return Some("TEXT, because the numbers have units beside them".into());
+            let cure = if self.has_percentage { " (--type reads percentages)" } else { "" };
+            return Some(format!("TEXT, because the numbers have units beside them{cure}"));
         } else if numerals.count * 2 >= self.count {
-            ("numbers", numerals.misfit.as_ref().or(numerals.other_currency.as_ref()))
+            let misfit = numerals.misfit.as_ref().or(numerals.other_currency.as_ref());
+            ("numbers", misfit.or(numerals.identifier()))
         } else if times.count * 2 >= self.count {
             ("dates", times.misfit.as_ref())
         } else {

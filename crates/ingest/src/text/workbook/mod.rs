@@ -1,41 +1,54 @@
 //! One sheet of an Excel workbook, a row at a time.
 
-use std::io::{self, BufReader, Read};
+mod archive;
+mod cells;
+mod merges;
 
+use std::io::BufReader;
+
+use archive::{Archive, check_parts};
 use calamine::{
     DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxCellFormulaMetadataRecord as SheetCell,
     XlsxCellReader,
 };
-use pcube_model::{Error, ErrorCode, Result};
+use cells::{spelled, sums_own_column};
+use merges::Merges;
+use pcube_model::{Error, Result};
 
 use super::{Record, Records, record::too_long};
 use crate::{
     Options, Progress,
-    input::{Blob, Handle, bomb, may_grow_to},
-    limits::{self, ROW_BYTES, WORKBOOK_PART_BYTES},
+    input::Blob,
+    limits::ROW_BYTES,
     shield::shielded,
     values::Kind,
     wording::{listed, quoted},
 };
 
-type File = BufReader<Handle>;
+type File = BufReader<Archive>;
 
 pub struct Workbook {
     xlsx: Xlsx<File>,
     sheet: String,
     others: Vec<String>,
+    merges: Merges,
 }
 
 impl Workbook {
     pub fn open(blob: &Blob, options: &Options, progress: &Progress) -> Result<Self> {
-        shielded(|| check_parts(blob))?;
-        let mut xlsx =
-            shielded(|| Xlsx::new(BufReader::new(blob.open(progress)?)).map_err(damaged))?;
+        let has_merged_cells = shielded(|| check_parts(blob))?;
+        let mut xlsx = shielded(|| {
+            Xlsx::new(BufReader::new(Archive::open(blob, progress)?)).map_err(damaged)
+        })?;
         let (sheet, others) = match &options.sheet {
             Some(name) => (named_sheet(&xlsx, name)?, Vec::new()),
             None => shielded(|| main_sheet(&mut xlsx))?,
         };
-        Ok(Self { xlsx, sheet, others })
+        let ranges = match has_merged_cells {
+            true => shielded(|| xlsx.merge_cells_by_sheet_name(&sheet).map_err(damaged))?,
+            false => Vec::new(),
+        };
+        Ok(Self { xlsx, sheet, others, merges: Merges::new(ranges, options.merged) })
     }
 
     pub fn sheet(&mut self) -> Result<Sheet<'_>> {
@@ -52,6 +65,8 @@ impl Workbook {
             width: 0,
             note,
             row: Vec::new(),
+            has_sum_formula: false,
+            merges: &mut self.merges,
         })
     }
 }
@@ -103,60 +118,6 @@ fn damaged(cause: impl std::fmt::Display) -> Error {
     Error::invalid(format!("the workbook is damaged: {}", cause.to_string().escape_debug()))
 }
 
-/// Unpacks every part once, to nowhere, so that the reader meets nothing larger than it can hold.
-fn check_parts(blob: &Blob) -> Result<()> {
-    let file = BufReader::new(blob.open(&Progress::default())?);
-    let mut archive = zip::ZipArchive::new(file).map_err(damaged)?;
-    if archive.index_for_name("[Content_Types].xml").is_none()
-        || archive.index_for_name("xl/workbook.bin").is_some()
-    {
-        let message =
-            "this is a zip archive but no .xlsx workbook; unpack it, or save it as .xlsx or CSV";
-        return Err(Error::new(ErrorCode::Unsupported, message));
-    }
-    let mut room = may_grow_to(blob.len);
-    for index in 0..archive.len() {
-        let mut part = archive.by_index(index).map_err(damaged)?;
-        let name = String::from_utf8_lossy(part.name_raw()).into_owned();
-        let is_streamed = name.starts_with("xl/worksheets/sheet")
-            || !name.ends_with(".xml") && !name.ends_with(".rels");
-        let most = if is_streamed { room } else { room.min(WORKBOOK_PART_BYTES) };
-        let mut gauge = Gauge { is_xml: name.ends_with(".xml"), ..Gauge::default() };
-        let len = io::copy(&mut part.by_ref().take(most + 1), &mut gauge).map_err(damaged)?;
-        room = room.checked_sub(len).ok_or_else(bomb)?;
-        if len > most || gauge.longest_run > ROW_BYTES {
-            return Err(limits::exceeded(format!(
-                "its part {} is too large to read; save the sheet as CSV",
-                quoted(&name)
-            )));
-        }
-    }
-    Ok(())
-}
-
-/// Measures the longest stretch of XML without a tag.
-#[derive(Default)]
-struct Gauge {
-    is_xml: bool,
-    run: usize,
-    longest_run: usize,
-}
-
-impl io::Write for Gauge {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.is_xml {
-            self.run =
-                memchr::memrchr(b'<', bytes).map_or(self.run + bytes.len(), |at| bytes.len() - at);
-            self.longest_run = self.longest_run.max(self.run);
-        }
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 pub struct Sheet<'a> {
     cells: XlsxCellReader<'a, File>,
     /// The first cell of the next row.
@@ -168,12 +129,15 @@ pub struct Sheet<'a> {
     note: String,
     /// Each cell's column and value. NULL stands for a formula that was never calculated.
     row: Vec<(usize, Kind, String)>,
+    has_sum_formula: bool,
+    merges: &'a mut Merges,
 }
 
 impl Sheet<'_> {
     /// Reads the cells of the next row that has any.
     fn read_row(&mut self) -> Result<()> {
         self.row.clear();
+        self.has_sum_formula = false;
         let mut bytes = 0;
         while !self.is_ended {
             let cell = match self.pending.take() {
@@ -187,6 +151,8 @@ impl Sheet<'_> {
                 self.pending = Some(cell);
                 break;
             }
+            self.has_sum_formula |=
+                cell.formula.as_ref().is_some_and(|formula| sums_own_column(formula, cell.pos));
             let lacks_result = cell.formula.is_some() && cell.value == DataRef::Empty;
             let formula = lacks_result.then(|| (Kind::Null, "=".into()));
             if let Some((kind, text)) = formula.or_else(|| spelled(&cell.value)) {
@@ -210,6 +176,10 @@ impl Records for Sheet<'_> {
         for (column, kind, text) in &self.row {
             record.set(*column, *kind, text)?;
         }
+        if !self.row.is_empty() {
+            self.merges.fill(record)?;
+        }
+        record.has_sum_formula = self.has_sum_formula;
         if self.row.iter().any(|(_, kind, _)| *kind == Kind::Null) {
             record.fault = Some(
                 "a formula has no saved result; open the workbook in a spreadsheet and save it"
@@ -224,56 +194,6 @@ impl Records for Sheet<'_> {
     }
 
     fn notes(&self) -> Vec<String> {
-        vec![self.note.clone()]
-    }
-}
-
-/// A cell as text. Text may still be a number or a date: people often store those so.
-fn spelled(value: &DataRef) -> Option<(Kind, String)> {
-    Some(match value {
-        DataRef::Empty => return None,
-        DataRef::Int(int) => (Kind::Number, int.to_string()),
-        DataRef::Float(float) => (Kind::Number, as_excel_shows(*float)),
-        DataRef::Bool(truth) => (Kind::Bare, truth.to_string()),
-        DataRef::SharedString(text) => (Kind::Bare, (*text).to_owned()),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
-            (Kind::Bare, text.clone())
-        }
-        DataRef::Error(error) => (Kind::Bare, error.to_string()),
-        DataRef::DateTime(moment)
-            if moment.is_duration() || (0.0..1.0).contains(&moment.as_f64()) =>
-        {
-            let seconds = (moment.as_f64().abs() * 86_400.0).round() as u64;
-            let sign = if moment.as_f64() < 0.0 { "-" } else { "" };
-            (
-                Kind::Bare,
-                format!("{sign}{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60),
-            )
-        }
-        // Excel's calendar runs to the year 9999.
-        DataRef::DateTime(moment) if !(0.0..2_958_466.0).contains(&moment.as_f64()) => {
-            (Kind::Number, moment.as_f64().to_string())
-        }
-        DataRef::DateTime(moment) => {
-            let (year, month, day, hour, minute, second, milli) = moment.to_ymd_hms_milli();
-            let mut text = format!("{year:04}-{month:02}-{day:02}");
-            if (hour, minute, second, milli) != (0, 0, 0, 0) {
-                text += &format!(" {hour:02}:{minute:02}:{second:02}.{milli:03}");
-            }
-            (Kind::Bare, text)
-        }
-    })
-}
-
-/// Excel works to 15 digits: what it shows as 0.3, it may store as 0.30000000000000004.
-fn as_excel_shows(float: f64) -> String {
-    let shown = format!("{float:.14e}").parse().unwrap_or(float);
-    let is_noise =
-        float.fract() != 0.0 && format!("{shown:e}").len() + 4 < format!("{float:e}").len();
-    let float = if is_noise { shown } else { float };
-    if float == 0.0 || (1e-7..1e18).contains(&float.abs()) {
-        float.to_string()
-    } else {
-        format!("{float:e}")
+        [self.note.clone()].into_iter().chain(self.merges.notes()).collect()
     }
 }
