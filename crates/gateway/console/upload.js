@@ -6,6 +6,13 @@ import { field, html, problem, show } from "./dom.js";
 
 /** @typedef {(table: string) => void} Loaded */
 
+/** What a load may stop to ask, by the option that its message names. */
+const QUESTIONS = [
+  { option: "totals", label: "Rows of totals", answers: ["skip", "keep"] },
+  { option: "date-order", label: "Order of day, month and year", answers: ["dmy", "mdy", "ymd"] },
+  { option: "decimal", label: "Decimal mark", answers: ["point", "comma"] },
+];
+
 /** @param {Loaded} loaded */
 export function chooseFile(loaded) {
   const input = html("input", { type: "file", change: () => offer(input.files?.[0], loaded) });
@@ -36,6 +43,7 @@ export function acceptDrops(loaded) {
 function offer(file, loaded) {
   if (!file) return;
   const table = html("input", { required: true, value: tableName(file.name) });
+  const questions = html("div", {});
   const outcome = html("div", { role: "status" });
   const load = html("button", { class: "primary" }, "Load");
   const close = html("button", { type: "button", click: () => dialog.close() }, "Cancel");
@@ -48,13 +56,16 @@ function offer(file, loaded) {
     load.disabled = table.disabled = true;
     show(outcome, html("progress", { "aria-label": "Loading" }));
     try {
-      show(outcome, ...await upload(file, table.value, key, stop.signal));
+      const options = new URLSearchParams({ key, name: file.name });
+      for (const { name, value } of questions.querySelectorAll("select")) options.set(name, value);
+      show(outcome, ...await upload(file, table.value, options, stop.signal));
       load.remove();
       close.textContent = "Done";
       close.focus();
       loaded(table.value);
     } catch (error) {
       show(outcome, problem(error));
+      ask(questions, outcome.textContent ?? "");
       load.disabled = table.disabled = false;
     }
   };
@@ -69,6 +80,7 @@ function offer(file, loaded) {
     ),
     field("Table", table),
     outcome,
+    questions,
     html("div", { class: "actions" }, close, load),
   );
   const dialog = document.body.appendChild(html("dialog", {}, form));
@@ -80,14 +92,26 @@ function offer(file, loaded) {
 }
 
 /**
+ * Adds a choice for each option that the message of a failed load asks for.
+ * @param {HTMLElement} questions
+ * @param {string} message
+ */
+function ask(questions, message) {
+  for (const { option, label, answers } of QUESTIONS) {
+    if (!message.includes(`--${option}`) || questions.querySelector(`[name=${option}]`)) continue;
+    const choices = ["", ...answers].map((answer) => html("option", {}, answer));
+    questions.append(field(label, html("select", { name: option, required: true }, ...choices)));
+  }
+}
+
+/**
  * Sends the file, and says what became of it.
  * @param {File} file
  * @param {string} table
- * @param {string} key
+ * @param {URLSearchParams} options
  * @param {AbortSignal} signal
  */
-async function upload(file, table, key, signal) {
-  const options = new URLSearchParams({ key, name: file.name });
+async function upload(file, table, options, signal) {
   const path = `v1/tables/${encodeURIComponent(table)}/rows?${options}`;
   /** @type {{changed: string, notes: string[]}} */
   const { changed, notes } = await call(path, { method: "POST", body: file, signal });

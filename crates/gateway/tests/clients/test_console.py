@@ -150,3 +150,16 @@ def test_bands_stay_open_and_say_why_while_a_worker_is_down(page: Page, tmp_path
         page.get_by_role("region", name="metres").locator(".plot").press("ArrowRight")
         expect(page.locator(".explore .badge")).to_have_text("Bounded")
         expect(page.locator(".explore .notice")).to_contain_text("The bounds stay open")
+
+
+def test_a_load_that_asks_about_totals_can_be_answered(page: Page, empty: Server) -> None:
+    page.goto(empty.url)
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Load a file").first.click()
+    report = b"item,cash\nnuts,10\nbolts,20\nTotal,30\n"
+    chooser.value.set_files({"name": "report.csv", "mimeType": "text/csv", "buffer": report})
+    dialog = page.get_by_role("dialog")
+    dialog.get_by_role("button", name="Load").click()
+    dialog.get_by_label("Rows of totals").select_option("skip")
+    dialog.get_by_role("button", name="Load").click()
+    expect(dialog).to_contain_text("Loaded 2 rows")
