@@ -42,9 +42,9 @@ enum Command {
     /// Write a table to a Parquet or CSV file
     Export(On<export::Args>),
     /// Copy the whole database into a folder, while writes go on
-    Backup(On<backup::Args>),
+    Backup(On<backup::BackupArgs>),
     /// Recreate the tables of a backup
-    Restore(On<backup::Args>),
+    Restore(On<backup::RestoreArgs>),
     /// Serve a database from one process
     Serve(server::ServeArgs),
     /// Run one of a cluster's coordinators, which hold the catalog and serve clients
@@ -76,7 +76,7 @@ fn run(command: Command) -> Result<(), Exit> {
         Command::Load(on) => on.run_cancellable(load::run),
         Command::Sql(on) => on.run(sql::run),
         Command::Export(on) => on.run_cancellable(export::run),
-        Command::Backup(on) => on.run_cancellable(backup::write),
+        Command::Backup(on) => backup::run(on),
         Command::Restore(on) => on.run_cancellable(backup::restore),
         Command::Serve(args) => Ok(args.run()?),
         Command::Coordinator(args) => Ok(args.run()?),

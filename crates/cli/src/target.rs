@@ -1,6 +1,6 @@
 //! Which database a client command works on: a folder, or a server.
 
-use std::{env, path::PathBuf};
+use std::{env, ffi::OsString, path::PathBuf};
 
 use pcube_client::Remote;
 use pcube_coordinator::{Config, Node};
@@ -32,7 +32,6 @@ pub enum Place {
 impl Target {
     /// Either flag overrides both variables, which is more than clap can say.
     pub fn place(&self) -> Place {
-        let variable = |name| env::var_os(name).filter(|value| !value.is_empty());
         match (&self.data, variable("PCUBE_CONNECT")) {
             (Some(folder), _) => Place::Folder(folder.clone()),
             _ if !self.connect.is_empty() => Place::Servers(self.connect.clone()),
@@ -41,6 +40,13 @@ impl Target {
             }
             _ => Place::Folder(variable("PCUBE_DATA").unwrap_or(DEFAULT_DATA.into()).into()),
         }
+    }
+
+    /// Whether a flag or a variable says which database to use.
+    pub fn is_named(&self) -> bool {
+        self.data.is_some()
+            || !self.connect.is_empty()
+            || variable("PCUBE_CONNECT").or_else(|| variable("PCUBE_DATA")).is_some()
     }
 
     /// Runs `work` on the database, and closes it.
@@ -54,13 +60,17 @@ impl Target {
     }
 }
 
+fn variable(name: &str) -> Option<OsString> {
+    env::var_os(name).filter(|value| !value.is_empty())
+}
+
 /// A client command's own arguments, and the database that it works on.
 #[derive(clap::Args)]
 pub struct On<Args: clap::Args> {
     #[command(flatten)]
-    args: Args,
+    pub args: Args,
     #[command(flatten)]
-    target: Target,
+    pub target: Target,
 }
 
 impl<Args: clap::Args> On<Args> {

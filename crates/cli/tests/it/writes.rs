@@ -132,3 +132,31 @@ fn a_keyed_script_that_is_run_again_drops_nothing() {
         assert!(csv.ends_with("1,8\n"), "{csv}");
     }
 }
+
+#[test]
+fn verifying_restores_a_new_backup_or_one_that_is_there() {
+    let mut scratch = Scratch::new();
+    fs::create_dir(scratch.path("temporary")).unwrap();
+    scratch.set("TMPDIR", scratch.path("temporary").to_str().unwrap());
+    let verify = ["backup", "copy", "--verify"];
+    assert!(scratch.fail(&verify).contains("there is no backup in copy"));
+    scratch.sql(&format!("{CREATE}; {}", insert(1)));
+    for _ in ["as it is taken", "without the database"] {
+        let output = scratch.command(&verify).output().unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success() && said.contains("restores 8 rows in 1 table"), "{said}");
+        fs::remove_dir_all(scratch.path("pcube-data")).ok();
+    }
+    assert!(scratch.fail(&["backup", "copy", "--verify", "--data", "db"]).contains("is not empty"));
+
+    // Every checksum still holds, but the last part is gone.
+    let manifest = fs::read_to_string(scratch.path("copy/manifest.toml")).unwrap();
+    let mut manifest: toml::Table = manifest.parse().unwrap();
+    let parts = manifest["parts"].as_array_mut().unwrap();
+    parts.pop();
+    fs::remove_file(scratch.path(&format!("copy/{:06}.part", parts.len()))).unwrap();
+    scratch.write("copy/manifest.toml", manifest.to_string());
+    assert!(scratch.fail(&verify).contains("it ends too soon"));
+    assert_eq!(fs::read_dir(scratch.path("temporary")).unwrap().count(), 0);
+    assert!(!scratch.path("pcube-data").exists());
+}
