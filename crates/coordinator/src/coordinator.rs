@@ -13,6 +13,7 @@ use crate::{
     catalog::Shard,
     cluster::Liveness,
     ledger::Ledger,
+    reader::Leases,
     running::Running,
     usage::Usage,
     write::{Inserts, Writer},
@@ -28,6 +29,7 @@ pub struct Coordinator {
     pub(crate) liveness: Liveness,
     pub(crate) writer: Writer,
     pub(crate) inserts: Inserts,
+    pub(crate) leases: Leases,
     pub(crate) running: Running,
     pub(crate) usage: Usage,
     /// How many coordinators the catalog must have before the first worker may join.
@@ -48,6 +50,7 @@ impl Coordinator {
             liveness: Liveness::new(context.clone()),
             writer: Writer::default(),
             inserts: Inserts::default(),
+            leases: Leases::default(),
             running: Running::default(),
             usage: Usage::default(),
             founding_voters,
@@ -55,6 +58,7 @@ impl Coordinator {
         context.spawn(coordinator.clone().keep_house());
         context.spawn(coordinator.clone().keep_shards_in_shape());
         context.spawn(coordinator.clone().keep_policies());
+        context.spawn(coordinator.clone().renew_leases());
         Ok(coordinator)
     }
 

@@ -1,11 +1,13 @@
 //! A statement's hold on the workers' cursors and streams.
 
 use std::{
-    collections::{BTreeSet, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     sync::Arc,
 };
 
 use bytes::Bytes;
+use futures::future::join_all;
+use parking_lot::Mutex;
 use pcube_model::{Batch, Error, Expr, Result, Schema, Summarize};
 use pcube_protocol::node::{Call, Item, NodeId, Part, Read, ReaderId, Response, ShardId};
 use pcube_tree::View;
@@ -23,6 +25,13 @@ pub struct Reader {
     /// The workers that may hold something.
     pub nodes: BTreeSet<NodeId>,
 }
+
+/// The workers on which each live reader has streams.
+///
+/// A reader opens all its streams at the start, to see one version, and may come to the last of
+/// them hours later. So they are renewed until it is dropped, and expire only if this node is lost.
+#[derive(Default)]
+pub struct Leases(Mutex<BTreeSet<(NodeId, ReaderId)>>);
 
 /// A stream from one replica.
 pub struct Stream {
@@ -49,6 +58,7 @@ impl Reader {
         let call = Call::Open { reader: self.id, at: shard.at(), read };
         let (node, _) = self.coordinator.call_any(shard, call).await?;
         self.nodes.insert(node);
+        self.coordinator.leases.0.lock().insert((node, self.id));
         Ok(Stream { node, shard: shard.id, position: 0 })
     }
 
@@ -101,6 +111,7 @@ impl Reader {
 impl Drop for Reader {
     fn drop(&mut self) {
         for &node in &self.nodes {
+            self.coordinator.leases.0.lock().remove(&(node, self.id));
             match self.coordinator.local(node) {
                 Some(worker) => worker.close(self.id),
                 None => {
@@ -138,6 +149,19 @@ impl Rows {
 }
 
 impl Coordinator {
+    pub(crate) async fn renew_leases(self: Arc<Self>) {
+        loop {
+            self.host().sleep(self.tuning().cursor_life).await;
+            let mut readers: BTreeMap<NodeId, Vec<ReaderId>> = BTreeMap::new();
+            for &(node, reader) in self.leases.0.lock().iter() {
+                readers.entry(node).or_default().push(reader);
+            }
+            // A stream outlives several renewals, so one that fails can wait for the next.
+            let calls = readers.into_iter().map(|(node, ids)| self.call(node, Call::Renew(ids)));
+            join_all(calls.collect::<Vec<_>>()).await;
+        }
+    }
+
     /// A table's rows as of now, whatever is written while they are read.
     pub async fn export(self: &Arc<Self>, table: &str) -> Result<Rows> {
         let catalog = self.pin().await?;

@@ -54,12 +54,20 @@ impl Readers {
         }
     }
 
+    /// Counts as a use of those of the readers that are still here.
+    pub fn renew(&self, ids: &[ReaderId], now: Duration) {
+        let mut readers = self.0.lock();
+        for &id in ids {
+            readers.entry(id).and_modify(|(_, used)| *used = now);
+        }
+    }
+
     pub fn close(&self, id: ReaderId) {
         let closed = self.0.lock().remove(&id);
         closed.inspect(|(reader, _)| reader.closed.cancel());
     }
 
-    /// Drops idle readers. Streams get longer, since they move at their client's pace.
+    /// Drops idle readers. Streams get longer, since no other replica can take one over.
     pub fn expire(&self, now: Duration, life: Duration) {
         self.0.lock().retain(|_, (reader, used)| {
             if Arc::strong_count(reader) > 1 {

@@ -144,7 +144,7 @@ impl Worker {
 }
 
 fn lost(shard: ShardId) -> pcube_model::Error {
-    unavailable(format!("a read of shard {shard} was interrupted or left idle for too long"))
+    unavailable(format!("a read of shard {shard} was interrupted, or out of touch for too long"))
 }
 
 /// Fails if `filter` fails on any row.

@@ -71,6 +71,7 @@ impl Worker {
                 return self.about_cubes(at, question).await.map(Response::Cubes);
             }
             Call::Close(reader) => self.close(reader),
+            Call::Renew(readers) => self.readers.renew(&readers, self.context.host.now()),
             Call::Optimize { at, design } => self.optimize(at, design).await?,
             Call::Reconfigure { shard, voters } => {
                 return self.order(move |node| node.reconfigure(shard, &voters)).await;

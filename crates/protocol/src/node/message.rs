@@ -69,6 +69,8 @@ pub enum Call {
     Rebuild(ShardId),
     /// Asks about a shard's cuboids.
     Cubes { at: ShardAt, question: CubeQuestion },
+    /// Says that these readers' streams are still wanted, though none of them may be due yet.
+    Renew(Vec<ReaderId>),
 }
 
 /// The answer to a [`Call`].
