@@ -20,7 +20,7 @@ use crate::{
     Coordinator,
     catalog::{Definition, Effect, Table, name_taken},
     reader::{Reader, Stream},
-    write::{Txn, Written},
+    write::{Txn, Written, repack},
 };
 
 /// One part of a backup. New variants go last.
@@ -41,6 +41,8 @@ enum Record {
 
 /// A backup being read.
 pub struct Backup {
+    /// The version that is read.
+    pub version: u64,
     reader: Reader,
     steps: VecDeque<Step>,
 }
@@ -76,7 +78,7 @@ impl Coordinator {
         }
         let rows = catalog.visible().map(|table| table.rows()).sum();
         steps.push_back(Step::Record(Record::End { rows }));
-        Ok(Backup { reader, steps })
+        Ok(Backup { version: catalog.version, reader, steps })
     }
 
     /// Starts recreating a backup's tables, none of which may exist.
@@ -154,9 +156,18 @@ impl Restore {
         let (table, shard) = place.ok_or_else(|| damaged("a segment belongs to no shard"))?;
         let Some(segment) = self.assembly.push(&chunk) else { return Ok(()) };
         let view = restore_view("a segment in the backup", segment.clone(), &chunk.deletions)?;
+        let host = self.coordinator.host();
+        let view = host.compute(move || view.segment().verify().map(|()| view)).await?;
         let rows = view.rows();
-        self.coordinator.host().compute(move || view.segment().verify()).await?;
-        self.txn.add_segment(table, shard, segment, chunk.deletions).await?;
+        if chunk.deletions.len() <= self.coordinator.tuning().chunk_bytes {
+            self.txn.add_segment(table, shard, segment, chunk.deletions).await?;
+        } else {
+            // A list of deleted rows is logged in one piece, so a long one is applied here instead.
+            let design = table.design().clone();
+            for segment in host.compute(move || repack(&design.layout, &[view], None)).await? {
+                self.txn.add_segment(table, shard, segment, Bytes::new()).await?;
+            }
+        }
         self.rows += rows;
         Ok(())
     }

@@ -11,7 +11,7 @@ use pcube_worker::node::{Context, Groups, Machines, Miss, Storage, decode, encod
 
 use crate::{
     Coordinator,
-    catalog::{Action, Catalog, Command},
+    catalog::{Catalog, Command},
 };
 
 pub const GROUP: GroupId = 0;
@@ -59,7 +59,7 @@ impl Ledger {
         let config = pcube_replica::Config::new(me, context.host.random());
         let mut node = Node::open(config, storage.log.clone(), storage.disk.clone())?;
         let catalog = Catalog::founded_by(context.introduction.clone(), context.tuning.keys);
-        node.create(GROUP, &[me], Checkpoint { state: encode(&catalog)?, files: Vec::new() });
+        node.create(GROUP, &[me], catalog.save()?);
         while node.has_work() {
             node.flush(&mut |_| {})?;
         }
@@ -90,7 +90,9 @@ impl Ledger {
             Ok((index, verdict)) => Ok(Response::Decided { index, verdict }),
             Err(Miss::Refused(Refusal::NotLeader(leader))) => Ok(Response::Redirect(leader)),
             Err(Miss::Refused(_)) => Ok(Response::Redirect(None)),
-            Err(Miss::Abandoned) => Err(unavailable("the catalog's leader changed")),
+            Err(Miss::Abandoned) => {
+                Err(Error::new(ErrorCode::OutcomeUnknown, "the catalog's leader changed"))
+            }
             Err(Miss::Stopped(error)) => Err(error),
             Err(Miss::Failed(error)) => Err(Error::new(ErrorCode::OutcomeUnknown, error.message)),
         }
@@ -138,9 +140,14 @@ impl Coordinator {
     ///
     /// Afterwards the local catalog shows the effect, unless this node is cut off.
     pub(crate) async fn command(&self, command: &Command) -> Result<u64> {
+        self.submit(command, false).await
+    }
+
+    /// As [`command`](Self::command). If it commits a write, a failure says whether it may have.
+    pub(crate) async fn submit(&self, command: &Command, is_commit: bool) -> Result<u64> {
         let (entry, tuning) = (encode(command)?, self.tuning());
         if entry.len() > MAX_ENTRY_BYTES {
-            let message = "the write touches too many shards and columns at once; split it up";
+            let message = "the command is too long for the catalog's log";
             return Err(Error::new(ErrorCode::LimitExceeded, message));
         }
         let (started, mut in_doubt) = (self.host().now(), false);
@@ -168,7 +175,6 @@ impl Coordinator {
                 Verdict::Wait => self.wait_for_unlock(index).await,
             }
         };
-        let is_commit = matches!(command, Command::Step { action: Action::Commit { .. }, .. });
         Err(explain(failure, is_commit && in_doubt))
     }
 
@@ -234,7 +240,7 @@ impl Machines for Machine {
     type Reply = Verdict;
 
     fn restore(&mut self, _: GroupId, index: u64, checkpoint: Checkpoint) -> Result<()> {
-        self.catalog = Arc::new(Catalog { index, ..decode(&checkpoint.state)? });
+        self.catalog = Arc::new(Catalog::load(index, &checkpoint.state)?);
         Ok(())
     }
 
@@ -246,7 +252,7 @@ impl Machines for Machine {
     }
 
     fn checkpoint(&mut self, group: GroupId, node: &mut Node) -> Result<()> {
-        let checkpoint = Checkpoint { state: encode(&self.catalog)?, files: Vec::new() };
+        let checkpoint = self.catalog.save()?;
         self.context.host.failpoint("catalog::checkpoint");
         match node.checkpoint(group, self.catalog.index, checkpoint) {
             Err(error) if error.code == ErrorCode::Conflict => Ok(()),

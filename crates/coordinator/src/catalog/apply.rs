@@ -84,6 +84,10 @@ impl Catalog {
         if self.has_ended(txn) {
             return Err(conflict("the write was aborted while its coordinator was out of reach"));
         }
+        self.act(txn, action)
+    }
+
+    fn act(&mut self, txn: TxnId, action: Action) -> Result<Verdict> {
         if self.must_wait(txn, &action) {
             return Ok(Verdict::Wait);
         }
@@ -106,6 +110,10 @@ impl Catalog {
             Action::Hold(table) => self.table_mut(table)?.holds.push(txn),
             Action::Lock(table) => self.table_mut(table)?.lock = Some(txn),
             Action::Commit { keys, effects } => return Ok(self.decide(txn, &keys, effects)),
+            Action::Fragment { number, bytes } => self.fragments.insert(txn, number, bytes),
+            Action::Assemble(numbers) => {
+                return self.act(txn, self.fragments.assemble(txn, numbers)?);
+            }
         }
         Ok(Verdict::Done(self.version))
     }
@@ -115,7 +123,10 @@ impl Catalog {
             self.tables.get(table).and_then(|table| table.lock).is_some_and(|owner| owner != txn)
         };
         match action {
-            Action::Release | Action::Draft { .. } => false,
+            Action::Release
+            | Action::Draft { .. }
+            | Action::Fragment { .. }
+            | Action::Assemble(_) => false,
             Action::Hold(table) | Action::Lock(table) => is_locked(table),
             Action::Commit { effects, .. } => effects.iter().any(|(table, _)| is_locked(table)),
         }
@@ -185,15 +196,17 @@ impl Catalog {
         Ok(())
     }
 
-    /// Frees the drafts, locks and holds of writes that have ended.
+    /// Frees the drafts, locks, holds and fragments of writes that have ended.
     fn release_ended(&mut self) {
         let claims = |table: &Table| [table.draft, table.lock].into_iter().flatten();
         let tables = self.tables.values();
         let claims = tables.flat_map(|table| claims(table).chain(table.holds.iter().copied()));
+        let claims = claims.chain(self.fragments.writes());
         let ended: Vec<TxnId> = claims.filter(|&txn| self.has_ended(txn)).collect();
         if ended.is_empty() {
             return;
         }
+        self.fragments.release(&ended);
         self.tables.retain(|_, table| table.draft.is_none_or(|txn| !ended.contains(&txn)));
         for table in self.tables.values_mut().map(Arc::make_mut) {
             table.lock.take_if(|txn| ended.contains(txn));

@@ -1,7 +1,8 @@
 //! The entries of the catalog's log. Each may safely be repeated. New variants go last.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
+use bytes::Bytes;
 use pcube_bounds::Envelope;
 use pcube_protocol::node::{Introduction, NodeId, ShardId, TxnId};
 use pcube_tree::Router;
@@ -52,6 +53,10 @@ pub enum Action {
     Lock(TableId),
     /// Ends the write: all of its effects take place, as one new version, or none does.
     Commit { keys: Vec<(Key, u64)>, effects: Vec<(TableId, Effect)> },
+    /// Keeps a slice of an encoded action that is too long for one entry, until the write ends.
+    Fragment { number: u32, bytes: Bytes },
+    /// Does the action that these fragments make up.
+    Assemble(Range<u32>),
 }
 
 #[derive(Serialize, Deserialize)]

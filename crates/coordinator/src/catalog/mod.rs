@@ -5,13 +5,16 @@
 
 mod apply;
 mod command;
+mod fragments;
 mod keys;
+mod saved;
 mod sessions;
 mod table;
 
 use std::{collections::BTreeMap, sync::Arc};
 
 pub use command::{Action, Command, Effect, NewShard, ShardWrite};
+use fragments::Fragments;
 pub use keys::{Key, Keys, Receipt};
 use pcube_model::{Error, ErrorCode, Result};
 use pcube_protocol::node::{Introduction, NodeId, TxnId};
@@ -22,6 +25,7 @@ pub use table::{Definition, Shard, Table, TableId};
 /// The node that founds a cluster.
 pub const FOUNDER: NodeId = 1;
 
+/// Checkpoints hold its fields by position. A new one is skipped here, and saved as an extension.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Catalog {
     /// The last log index applied.
@@ -38,6 +42,8 @@ pub struct Catalog {
     pub tables: BTreeMap<TableId, Arc<Table>>,
     pub sessions: BTreeMap<SessionId, Session>,
     pub keys: Keys,
+    #[serde(skip)]
+    fragments: Fragments,
 }
 
 /// A node of the cluster.

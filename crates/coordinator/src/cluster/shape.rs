@@ -99,6 +99,10 @@ impl Coordinator {
     pub(crate) async fn tighten(&self, table: &Table, shard: &Shard) -> Result<()> {
         let (envelope, writes) = (self.measure(table, shard, None, None).await?, shard.head.writes);
         let tighten = Command::Tighten { table: table.id, shard: shard.id, writes, envelope };
-        self.command(&tighten).await.map(drop)
+        match self.command(&tighten).await {
+            // The envelope that is there is looser, but true.
+            Err(error) if error.code == ErrorCode::LimitExceeded => Ok(()),
+            tightened => tightened.map(drop),
+        }
     }
 }

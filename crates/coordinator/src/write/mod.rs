@@ -14,7 +14,7 @@ pub use load::Loading;
 pub use mutate::Mutation;
 use pcube_model::{ErrorCode, Result};
 use pcube_protocol::Changed;
-pub use reshape::Cut;
+pub use reshape::{Cut, repack};
 pub use txn::{Txn, Writer};
 
 use crate::catalog::Receipt;
@@ -33,15 +33,21 @@ pub struct Written {
     pub receipt: Receipt,
     /// Whether an earlier write under the same key did it.
     pub repeated: bool,
+    /// Whether it had nothing to do, and so committed nothing: not even its key.
+    pub is_void: bool,
 }
 
 impl Written {
     pub fn now(rows: u64, version: u64) -> Self {
-        Self { receipt: Receipt { rows, version }, repeated: false }
+        Self { receipt: Receipt { rows, version }, repeated: false, is_void: false }
+    }
+
+    pub fn void(version: u64) -> Self {
+        Self { is_void: true, ..Self::now(0, version) }
     }
 
     pub fn earlier(receipt: Receipt) -> Self {
-        Self { receipt, repeated: true }
+        Self { receipt, repeated: true, is_void: false }
     }
 
     pub fn changed(self, command: &str) -> Changed {

@@ -276,8 +276,17 @@ impl Copy<'_> {
 /// The rows of `views` that belong in the shard at `position`, as new segments.
 fn share(table: &Table, position: usize, views: &[View]) -> Result<Vec<Bytes>> {
     let router = table.router.as_deref().filter(|_| table.shards.len() > 1);
-    let (keep, mut segments) = (router.map(|router| (router, table.keys(position))), Vec::new());
-    pcube_tree::merge(table.layout(), views, keep, &mut |segment| {
+    repack(table.layout(), views, router.map(|router| (router, table.keys(position))))
+}
+
+/// The rows of `views`, or those of them with keys in a range, as new segments.
+pub fn repack(
+    layout: &Layout,
+    views: &[View],
+    keep: Option<(&Router, RangeInclusive<u64>)>,
+) -> Result<Vec<Bytes>> {
+    let mut segments = Vec::new();
+    pcube_tree::merge(layout, views, keep, &mut |segment| {
         segments.push(segment.into());
         Ok(())
     })?;

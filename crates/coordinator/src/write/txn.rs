@@ -5,7 +5,7 @@ use std::{
     mem,
     sync::{
         Arc,
-        atomic::{AtomicBool, Ordering},
+        atomic::{AtomicBool, AtomicU32, Ordering},
     },
 };
 
@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use pcube_model::Result;
 use pcube_protocol::node::{NodeId, ShardId, TxnId};
 use pcube_tree::Router;
-use pcube_worker::node::unavailable;
+use pcube_worker::node::{encode, unavailable};
 
 use super::stage::Staged;
 use crate::{
@@ -52,6 +52,8 @@ pub struct Txn {
     pub(super) coordinator: Arc<Coordinator>,
     pub(super) id: TxnId,
     pub(super) staged: Mutex<BTreeMap<ShardId, Staged>>,
+    /// How many fragment numbers it has used.
+    fragments: AtomicU32,
     committed: AtomicBool,
 }
 
@@ -69,8 +71,13 @@ impl Coordinator {
         let number = numbers.next;
         numbers.next += 1;
         numbers.open.insert(number);
-        let (id, committed) = (TxnId { session, number }, AtomicBool::new(false));
-        Ok(Arc::new(Txn { coordinator: self.clone(), id, staged: Mutex::default(), committed }))
+        Ok(Arc::new(Txn {
+            coordinator: self.clone(),
+            id: TxnId { session, number },
+            staged: Mutex::default(),
+            fragments: AtomicU32::new(0),
+            committed: AtomicBool::new(false),
+        }))
     }
 
     /// Aborts every write that this node has begun.
@@ -128,7 +135,28 @@ impl Txn {
     }
 
     async fn step(&self, action: Action) -> Result<u64> {
-        self.coordinator.command(&self.coordinator.writer.step(self.id, action)).await
+        let coordinator = &self.coordinator;
+        let is_commit = matches!(action, Action::Commit { .. });
+        let action = self.shorten(action).await?;
+        coordinator.submit(&coordinator.writer.step(self.id, action), is_commit).await
+    }
+
+    /// An action that fits one entry and does the same. A long one is first logged in fragments.
+    async fn shorten(&self, action: Action) -> Result<Action> {
+        let coordinator = &self.coordinator;
+        let size = coordinator.tuning().fragment_bytes;
+        let encoded = encode(&action)?;
+        if encoded.len() <= size {
+            return Ok(action);
+        }
+        let count = encoded.len().div_ceil(size) as u32;
+        let first = self.fragments.fetch_add(count, Ordering::Relaxed);
+        for (number, slice) in (first..).zip(encoded.chunks(size)) {
+            let fragment = Action::Fragment { number, bytes: encoded.slice_ref(slice) };
+            coordinator.command(&coordinator.writer.step(self.id, fragment)).await?;
+            coordinator.host().failpoint("txn::after_fragment");
+        }
+        Ok(Action::Assemble(first..first + count))
     }
 
     /// The table as this write has just claimed it.

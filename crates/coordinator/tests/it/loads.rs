@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use bytes::Bytes;
-use pcube_coordinator::Node;
+use pcube_coordinator::{Node, Tuning};
 use pcube_model::{Batch, DataType, ErrorCode, Field, Result, Schema};
 use pcube_protocol::{Changed, Database, Load, Loader, NewTable};
 
-use crate::harness::{Sql, database, eventually, insert, segment_files, tiny, unsplit};
+use crate::harness::{Sql, database, eventually, insert, open, segment_files, tiny, unsplit};
 
 fn batch(numbers: Range<i64>) -> Batch {
     let rows: Vec<_> = numbers.map(|n| vec![n.into(), (n % 10).into()]).collect();
@@ -117,4 +117,42 @@ fn a_damaged_or_clashing_backup_restores_nothing() {
         assert_eq!(restore(&other, &parts).unwrap_err().code, ErrorCode::Corrupt);
         assert!(other.tables().unwrap().is_empty());
     }
+}
+
+/// Each envelope holds two texts for each column, and all of them together outgrow a log entry.
+#[test]
+fn a_load_a_restore_and_a_truncate_may_touch_any_number_of_wide_shards() {
+    const COLUMNS: usize = 1000;
+    const SHARDS: u32 = 64;
+    let schema = Schema {
+        fields: (0..COLUMNS).map(|at| Field::new(format!("c{at}"), DataType::Text)).collect(),
+    };
+    let row = |n| vec![format!("{n:064}").as_str().into(); COLUMNS];
+    let rows = Batch::from_rows(&schema.types(), &(0..2 * SHARDS).map(row).collect::<Vec<_>>());
+    let create = Some(NewTable { dimensions: vec![0], shards: Some(SHARDS) });
+    let (_folder, node) = database(Tuning::default());
+    let mut loader =
+        node.load(Load { table: "t".into(), schema, create, ..Load::default() }).unwrap();
+    loader.write(rows).unwrap();
+    assert_eq!(loader.commit(0).unwrap().version, 1);
+
+    let (folder, other) = database(Tuning::default());
+    assert_eq!(other.restore(&mut node.backup().unwrap()).unwrap().version, 1);
+    assert_eq!(other.ask("SELECT count(c999) FROM t"), "128");
+    assert_eq!(other.run("TRUNCATE t").rows, 128);
+    drop(other);
+    let other = open(folder.path(), Tuning::default()).unwrap();
+    assert_eq!(other.ask("SELECT count(c999) FROM t"), "0");
+}
+
+#[test]
+fn a_restore_applies_a_list_of_deleted_rows_that_is_too_long_to_log() {
+    let (_folder, node) = database(unsplit());
+    node.run("CREATE TABLE t (n INT, k INT)");
+    node.run(&insert(0..3000));
+    node.run("OPTIMIZE t; DELETE FROM t WHERE n % 11 = 0");
+    let (_other_folder, other) = database(Tuning { chunk_bytes: 100, ..unsplit() });
+    assert_eq!(other.restore(&mut node.backup().unwrap()).unwrap().rows, 2727);
+    let totals = "SELECT count(*), sum(n), min(n) FROM t WHERE n % 2 = 0";
+    assert_eq!(other.ask(totals), node.ask(totals));
 }

@@ -17,6 +17,8 @@ pub struct Tuning {
     pub load_buffer_bytes: usize,
     /// The most of a segment that one log entry holds.
     pub chunk_bytes: usize,
+    /// The most of a write's commit that one entry of the catalog's log holds.
+    pub fragment_bytes: usize,
     /// Smaller segments live in memory and in the log, with no file of their own.
     pub inline_bytes: usize,
     /// Smaller runs of segments are merged without waiting for larger merges.
@@ -35,7 +37,7 @@ pub struct Tuning {
     pub max_queries: usize,
     /// How long a shard can answer for a state after a newer one commits.
     pub retention: Duration,
-    /// How long an unused query cursor lives. A stream lives ten times as long.
+    /// How long an unused query cursor lives. A stream outlives its coordinator by ten times this.
     pub cursor_life: Duration,
     /// The time between heartbeats, and between rounds of background work.
     pub heartbeat: Duration,
@@ -55,6 +57,7 @@ impl Default for Tuning {
             small_load_bytes: 16 << 20,
             load_buffer_bytes: 512 << 20,
             chunk_bytes: 2 << 20,
+            fragment_bytes: 4 << 20,
             inline_bytes: 128 << 10,
             small_run_rows: 64 << 10,
             max_runs: 256,
