@@ -101,7 +101,8 @@ impl Coordinator {
                 true => Ok(None),
                 false => Err(Error::invalid("it was dropped meanwhile")),
             };
-            let applied = Box::pin(self.summarize(table.id, &summarize, &is_wanted, cancel)).await;
+            let applied =
+                Box::pin(self.summarize(table.id, &summarize, &is_wanted, None, cancel)).await;
             let explain = |error: Error| {
                 Error::new(error.code, format!("cannot apply policy {name:?}: {error}"))
             };

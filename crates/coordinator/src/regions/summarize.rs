@@ -12,7 +12,7 @@ use pcube_tree::{Blocks, Outline, Summarizer};
 
 use crate::{
     Coordinator,
-    catalog::{Definition, Effect, Table, TableId, conflict},
+    catalog::{Definition, Effect, Key, Table, TableId, conflict},
     write::{Txn, Written, lost_race},
 };
 
@@ -118,6 +118,7 @@ impl Coordinator {
         table: TableId,
         summarize: &Summarize,
         define: &(dyn Fn(&Table) -> Result<Option<Definition>> + Sync),
+        key: Option<Key>,
         cancel: &Cancel,
     ) -> Result<Written> {
         let mut attempt = 0;
@@ -133,9 +134,9 @@ impl Coordinator {
                 let definition = define(&table)?;
                 let made = self.make_cells(&table, summarize, cancel).await?;
                 if made.changes_nothing(summarize) && definition.is_none() && attempt == 0 {
-                    return Ok(Written::now(0, catalog.version));
+                    return Ok(Written::void(catalog.version));
                 }
-                txn.swap(&table, summarize, made, definition).await
+                txn.swap(&table, summarize, made, definition, key).await
             };
             let written = written.await;
             if !lost_race(attempt, &written) {
@@ -185,6 +186,7 @@ impl Txn {
         summarize: &Summarize,
         made: Summarized,
         definition: Option<Definition>,
+        key: Option<Key>,
     ) -> Result<Written> {
         // By now the shards may have forgotten the version that was read.
         if self.coordinator().ledger.latest().table(table.id)?.changed > table.changed {
@@ -200,8 +202,8 @@ impl Txn {
         self.add_blocks(table, made.blocks).await?;
         let define = definition.map(|definition| Effect::Define(Arc::new(definition)));
         let effects = [Effect::Expect(table.changed)].into_iter().chain(define);
-        let version =
-            self.commit(Vec::new(), effects.map(|effect| (table.id, effect)).collect()).await?;
+        let keys = key.map(|key| (key, rows)).into_iter().collect();
+        let version = self.commit(keys, effects.map(|effect| (table.id, effect)).collect()).await?;
         Ok(Written::now(rows, version))
     }
 

@@ -15,24 +15,28 @@ impl Execution<'_> {
         if let Some(receipt) = self.catalog.keys.earlier(key)? {
             return Ok(Written::earlier(receipt));
         }
-        let written = self.define(statement, key).await?;
-        // A table comes and goes in one commit with its key. The other statements take several, or
-        // none if there is nothing to do, and their key is used up afterwards.
-        match key {
-            Some(key) if !self.coordinator.pin().await?.keys.contains(key.name) => {
-                let (txn, rows) = (self.coordinator.begin().await?, written.receipt.rows);
-                Ok(Written::now(rows, txn.commit(vec![(key, rows)], Vec::new()).await?))
-            }
-            _ => Ok(written),
-        }
+        let written = match (self.define(statement).await, key) {
+            (Ok(written), Some(key)) if written.is_void => self.use_up(key).await,
+            (written, _) => written,
+        };
+        // A copy of the request may have got there first.
+        written.or_else(|error| match self.coordinator.ledger.latest().keys.earlier(key) {
+            Ok(Some(receipt)) => Ok(Written::earlier(receipt)),
+            _ => Err(error),
+        })
     }
 
-    async fn define(&mut self, statement: Statement, key: Option<Key>) -> Result<Written> {
+    /// A statement that had nothing to do must do nothing when it is repeated, either.
+    async fn use_up(&self, key: Key) -> Result<Written> {
+        let txn = self.coordinator.begin().await?;
+        Ok(Written::now(0, txn.commit(vec![(key, 0)], Vec::new()).await?))
+    }
+
+    /// Each of these takes effect by one commit, which holds the key. Nothing after it may fail.
+    async fn define(&mut self, statement: Statement) -> Result<Written> {
         match statement {
-            Statement::CreateTable(create) => self.create_table(create, key).await,
-            Statement::DropTable { table, if_exists } => {
-                self.drop_table(&table, if_exists, key).await
-            }
+            Statement::CreateTable(create) => self.create_table(create).await,
+            Statement::DropTable { table, if_exists } => self.drop_table(&table, if_exists).await,
             Statement::AddColumn { table, field, if_not_exists } => {
                 self.add_column(&table, field, if_not_exists).await
             }

@@ -180,7 +180,7 @@ impl Execution<'_> {
     }
 
     fn unchanged(&self) -> Written {
-        Written::now(0, self.coordinator.ledger.latest().version)
+        Written::void(self.coordinator.ledger.latest().version)
     }
 }
 

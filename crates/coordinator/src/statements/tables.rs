@@ -7,7 +7,7 @@ use pcube_sql::CreateTable;
 
 use super::Execution;
 use crate::{
-    catalog::{Definition, Effect, Key, TableId, name_taken},
+    catalog::{Definition, Effect, TableId, name_taken},
     write::{Txn, Written, lost_race},
 };
 
@@ -15,11 +15,7 @@ use crate::{
 const DEFAULT_DIMENSIONS: usize = 6;
 
 impl Execution<'_> {
-    pub(super) async fn create_table(
-        &self,
-        create: CreateTable,
-        key: Option<Key>,
-    ) -> Result<Written> {
+    pub(super) async fn create_table(&self, create: CreateTable) -> Result<Written> {
         let CreateTable { table, schema, leaf_rows, .. } = &create;
         let dimensions = create.dimensions.clone().unwrap_or_else(|| default_dimensions(schema));
         let mut definition = Definition::new(table, schema.clone(), dimensions, *leaf_rows);
@@ -31,7 +27,7 @@ impl Execution<'_> {
             }
             let txn = self.coordinator.begin().await?;
             let draft = txn.draft(Arc::new(definition), None, &[0]).await?;
-            commit(&txn, draft.id, Effect::Publish, key).await
+            self.commit(&txn, draft.id, Effect::Publish).await
         };
         match created.await {
             Err(error) if create.if_not_exists && error.code == ErrorCode::AlreadyExists => {
@@ -41,17 +37,12 @@ impl Execution<'_> {
         }
     }
 
-    pub(super) async fn drop_table(
-        &self,
-        name: &str,
-        if_exists: bool,
-        key: Option<Key>,
-    ) -> Result<Written> {
+    pub(super) async fn drop_table(&self, name: &str, if_exists: bool) -> Result<Written> {
         if if_exists && self.catalog.find(name).is_none() {
             return Ok(self.unchanged());
         }
         let table = self.catalog.named(name)?.id;
-        let dropped = commit(&*self.coordinator.begin().await?, table, Effect::Drop, key).await;
+        let dropped = self.commit(&*self.coordinator.begin().await?, table, Effect::Drop).await;
         if if_exists && dropped.is_err() && self.coordinator.ledger.latest().table(table).is_err() {
             return Ok(self.unchanged());
         }
@@ -97,18 +88,19 @@ impl Execution<'_> {
                 return Ok(self.unchanged());
             }
             let txn = self.coordinator.begin().await?;
-            let altered = commit(&txn, id, Effect::Define(Arc::new(definition)), None).await;
+            let altered = self.commit(&txn, id, Effect::Define(Arc::new(definition))).await;
             if !lost_race(attempt, &altered) {
                 return altered;
             }
             attempt += 1;
         }
     }
-}
 
-async fn commit(txn: &Txn, table: TableId, effect: Effect, key: Option<Key>) -> Result<Written> {
-    let keys = key.map(|key| (key, 0)).into_iter().collect();
-    Ok(Written::now(0, txn.commit(keys, vec![(table, effect)]).await?))
+    /// Commits an effect together with the request's key.
+    async fn commit(&self, txn: &Txn, table: TableId, effect: Effect) -> Result<Written> {
+        let keys = self.key(None)?.map(|key| (key, 0)).into_iter().collect();
+        Ok(Written::now(0, txn.commit(keys, vec![(table, effect)]).await?))
+    }
 }
 
 /// The first few columns that are not measures, or else the first column.

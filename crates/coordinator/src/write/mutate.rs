@@ -62,7 +62,7 @@ impl Coordinator {
         }
         check(cancel)?;
         if rows == 0 && key.is_none() && !locks {
-            return Ok(Written::now(0, catalog.version));
+            return Ok(Written::void(catalog.version));
         }
         let keys = key.map(|key| (key, rows)).into_iter().collect();
         let version = txn.commit(keys, vec![(table.id, Effect::Expect(table.changed))]).await?;

@@ -61,7 +61,7 @@ impl Execution<'_> {
             Err(error) if create.if_not_exists && error.code == ErrorCode::AlreadyExists => {
                 Ok(self.unchanged())
             }
-            created => self.repack(&create.table, created?).await,
+            created => Ok(self.repack(&create.table, created?).await),
         }
     }
 
@@ -74,16 +74,16 @@ impl Execution<'_> {
             Ok(())
         };
         let written = self.alter(&table, remove).await?;
-        self.repack(&table, written).await
+        Ok(self.repack(&table, written).await)
     }
 
-    /// Waits for the table's segments to follow a change that has committed.
-    async fn repack(&mut self, table: &str, written: Written) -> Result<Written> {
-        self.catalog = self.coordinator.pin().await?;
+    /// Waits for the table's segments to follow a change, which has committed whether or not they do.
+    async fn repack(&mut self, table: &str, written: Written) -> Written {
+        self.catalog = self.coordinator.ledger.latest();
         if let Err(error) = self.optimize(table).await {
             tracing::warn!(table, "repacking goes on in the background: {error}");
         }
-        Ok(written)
+        written
     }
 
     async fn create_hierarchy(&self, table: &str, hierarchy: Hierarchy) -> Result<Written> {

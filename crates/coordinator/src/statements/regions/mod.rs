@@ -29,7 +29,8 @@ impl Execution<'_> {
                 };
                 let define =
                     |table: &Table| policy.map(|policy| with_policy(table, policy)).transpose();
-                self.coordinator.summarize(table.id, &summarize, &define, self.cancel).await
+                let key = self.key(None)?;
+                self.coordinator.summarize(table.id, &summarize, &define, key, self.cancel).await
             }
             RegionStatement::DropPolicy { table, name, if_exists } => {
                 let remove = |definition: &mut Definition| {
@@ -76,7 +77,7 @@ impl Execution<'_> {
             return self.optimize(name).await;
         }
         let applied = self.coordinator.apply_policies(table, self.cancel).await;
-        self.catalog = self.coordinator.pin().await?;
+        self.catalog = self.coordinator.ledger.latest();
         let optimized = self.optimize(name).await;
         applied.and(optimized)
     }
