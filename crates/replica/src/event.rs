@@ -32,14 +32,14 @@ pub struct Checkpoint {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Event {
     /// Replace the machine, if there is one. This is every replica's first event: after opening,
-    /// after creation, or when another node's snapshot has arrived.
+    /// after creation, or when another node's snapshot has arrived. A repair may go back in the log.
     Restore {
         /// The last log index that the checkpoint reflects.
         index: u64,
         /// The state to start from.
         checkpoint: Checkpoint,
     },
-    /// Apply a committed entry. Every index comes once, in order.
+    /// Apply a committed entry. After a restore, every later index comes once, in order.
     Apply {
         /// Its place in the log.
         index: u64,

@@ -194,12 +194,31 @@ impl Node {
         }
     }
 
-    /// Throws away this node's replica, as when it is damaged. If the group still wants one here,
-    /// its leader builds a new one. Returns false, and does nothing, if the group would be left
-    /// without a majority.
-    pub fn discard(&mut self, group: GroupId) -> bool {
-        let replica = self.replica(group).filter(|held| held.is_dispensable()).map(Group::replica);
-        replica.inspect(|replica| self.bury(group, *replica)).is_some()
+    /// Asks the leader for a checkpoint in place of this follower's, whose files are damaged. The
+    /// replica votes and acknowledges meanwhile. Repeat it until [`Event::Restore`] comes.
+    pub fn repair(&mut self, group: GroupId) -> Result<(), Refusal> {
+        self.touch(group).map(|(group, out)| group.ask_for_copy(out))
+    }
+
+    /// Makes this replica its group's only member, with `checkpoint` as its state and no log.
+    /// Whatever else the group committed is lost, so this is only for when a majority is gone for
+    /// good. Any other replica that gets in touch is told that it was removed.
+    pub fn secede(&mut self, group: GroupId, checkpoint: Checkpoint) -> Result<()> {
+        let start = self.replica(group).map(|held| held.secession(checkpoint));
+        let start = start.ok_or_else(|| Error::invalid(format!("group {group} is not here")))?;
+        self.restart(group, |store| store.install(start))
+    }
+
+    /// Starts a replica over from another checkpoint. `replace` gives the files that it frees.
+    fn restart(
+        &mut self,
+        id: GroupId,
+        replace: impl FnOnce(&mut Store) -> Vec<String>,
+    ) -> Result<()> {
+        let Some(group) = self.groups.remove(&id) else { return Ok(()) };
+        let mut store = group.into_store(&mut self.out);
+        self.out.garbage.extend(replace(&mut store));
+        self.start(id, store).map(drop)
     }
 
     /// Asks `nodes` whether the replica here has been removed; if so, [`Event::Removed`] follows.
@@ -313,6 +332,10 @@ impl Node {
     fn try_flush(&mut self, send: &mut dyn FnMut(Packet)) -> Result<()> {
         let mut readies = Vec::new();
         for id in mem::take(&mut self.touched) {
+            if let Some(copy) = self.groups.get_mut(&id).and_then(|it| it.take_copy(&mut self.out))
+            {
+                self.restart(id, |store| store.save(copy))?;
+            }
             match self.groups.get_mut(&id) {
                 Some(group) if group.is_finished => {
                     let replica = group.replica();

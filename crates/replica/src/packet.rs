@@ -65,6 +65,8 @@ pub(crate) enum Body {
     Expelled,
     /// The replica that was addressed no longer exists.
     Gone,
+    /// Asks the leader for a checkpoint of this index or later, to replace a damaged one.
+    CopyWanted { index: u64 },
 }
 
 /// A snapshot travels as parts: its head, then each file.

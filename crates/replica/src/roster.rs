@@ -51,6 +51,15 @@ impl Roster {
         roster
     }
 
+    /// A roster of one voter, in which every other replica, and the next `unknown`, are removed.
+    pub fn alone(&self, replica: ReplicaId, node: NodeId, unknown: u64) -> Self {
+        Self {
+            members: [(replica, Member { node, role: Role::Voter })].into(),
+            target: [node].into(),
+            last_id: self.last_id + unknown,
+        }
+    }
+
     fn add(&mut self, node: NodeId, role: Role) {
         self.last_id += 1;
         self.members.insert(self.last_id, Member { node, role });

@@ -139,15 +139,15 @@ impl Worker {
     }
 
     async fn rebuild(&self, shard: ShardId) -> Result<()> {
-        let discard = move |node: &mut Node, shards: &mut Arc<Shards>| {
+        let repair = move |node: &mut Node, shards: &mut Arc<Shards>| {
             // The order may be a late repeat, for a copy that has been rebuilt since.
             let is_damaged = shards.get(shard).is_ok_and(|shard| shard.state().damage.is_some());
-            if is_damaged && node.discard(shard) {
-                tracing::warn!(shard, "dropped a damaged replica; its peers will rebuild it");
+            if is_damaged && node.repair(shard).is_ok() {
+                tracing::debug!(shard, "asked the leader for a copy of a damaged replica");
             }
             Ok(())
         };
-        self.groups.with(discard).await
+        self.groups.with(repair).await
     }
 
     async fn order<F>(&self, order: F) -> Result<Response>

@@ -76,7 +76,7 @@ impl Coordinator {
             Order::HandOver(to) => (leader, Call::TransferLeader { shard, to }),
         });
         let mut calls: Vec<_> = orders.collect();
-        calls.extend(catalog.shards().filter_map(|(_, shard)| rebuild(shard, &heartbeats)));
+        calls.extend(catalog.shards().flat_map(|(_, shard)| rebuild(shard, &heartbeats)));
         calls.extend(catalog.shards().flat_map(|(table, shard)| found(table, shard, &heartbeats)));
 
         let calls: Vec<_> = calls.into_iter().map(|(node, call)| self.call(node, call)).collect();
@@ -192,15 +192,16 @@ fn found(table: &Table, shard: &Shard, heartbeats: &Heartbeats) -> Vec<(NodeId, 
     missing.map(|beat| (beat.node, shard.creation(table))).collect()
 }
 
-/// The call that has one damaged replica rebuilt, provided that there is a sound one to copy.
-fn rebuild(shard: &Shard, heartbeats: &Heartbeats) -> Option<(NodeId, Call)> {
-    let (damaged, _) = heartbeats.holders(shard.id).find(|(_, replica)| replica.damaged)?;
-    let (leader, members) = heartbeats.leader(shard.id)?;
-    let mut sound = heartbeats.holders(shard.id).filter(|(_, replica)| !replica.damaged);
-    let (heir, _) = sound.find(|(node, _)| members.voters.contains(node))?;
-    // The leader's files are the ones that get copied.
-    if heartbeats.holders(shard.id).any(|(node, replica)| node == leader && replica.damaged) {
-        return Some((leader, Call::TransferLeader { shard: shard.id, to: heir }));
+/// The calls that have a shard's damaged replicas rebuilt from their leader, which must be sound.
+fn rebuild(shard: &Shard, heartbeats: &Heartbeats) -> Vec<(NodeId, Call)> {
+    let Some((leader, members)) = heartbeats.leader(shard.id) else { return Vec::new() };
+    let holders = |are_damaged: bool| {
+        let holders = heartbeats.holders(shard.id).filter(move |(_, it)| it.damaged == are_damaged);
+        holders.map(|(node, _)| node)
+    };
+    if holders(true).all(|node| node != leader) {
+        return holders(true).map(|node| (node, Call::Rebuild(shard.id))).collect();
     }
-    members.settled.then_some((damaged, Call::Rebuild(shard.id)))
+    let heir = holders(false).find(|node| members.voters.contains(node));
+    heir.map(|to| (leader, Call::TransferLeader { shard: shard.id, to })).into_iter().collect()
 }

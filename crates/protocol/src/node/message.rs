@@ -65,7 +65,7 @@ pub enum Call {
     Reconfigure { shard: ShardId, voters: Vec<NodeId> },
     /// Asks a shard's leader to hand over.
     TransferLeader { shard: ShardId, to: NodeId },
-    /// Asks a damaged replica to have itself rebuilt from its peers.
+    /// Asks a damaged replica to fetch its leader's files.
     Rebuild(ShardId),
     /// Asks about a shard's cuboids.
     Cubes { at: ShardAt, question: CubeQuestion },

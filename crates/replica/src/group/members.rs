@@ -141,18 +141,6 @@ impl Group {
         }
     }
 
-    /// Whether the others could go on, and rebuild this replica, if it were discarded.
-    pub fn is_dispensable(&self) -> bool {
-        let survives = |half: &[Role]| {
-            let voters = self.roster.with_roles(half);
-            let (count, left) = voters.fold((0, 0), |(count, left), id| {
-                (count + 1, left + usize::from(id != self.replica() && !self.lost.contains(&id)))
-            });
-            2 * left > count
-        };
-        survives(&[Role::Voter, Role::Incoming]) && survives(&[Role::Voter, Role::Outgoing])
-    }
-
     pub(super) fn tick_members(&mut self, out: &mut Outbox) {
         self.committed_at_last_tick = self.committed();
         // A removed voter finds out by campaigning. A learner never campaigns.

@@ -4,6 +4,7 @@ mod checkpoints;
 mod members;
 mod reads;
 mod ready;
+mod recovery;
 mod snapshots;
 
 use std::{
@@ -71,6 +72,7 @@ pub(crate) struct Group {
     /// The replicas whose snapshots could not be read since the last tick.
     unsendable: Vec<ReplicaId>,
     receiving: Option<snapshots::Receiving>,
+    repair: recovery::Repair,
 }
 
 impl Group {
@@ -127,6 +129,7 @@ impl Group {
             sending: BTreeMap::new(),
             unsendable: Vec::new(),
             receiving: None,
+            repair: recovery::Repair::Unneeded,
             random,
         };
         if !group.is_blank() {
@@ -229,6 +232,7 @@ impl Group {
             Body::Probe => {}
             Body::Expelled => self.is_finished = true,
             Body::Gone => self.note_lost(letter.from),
+            Body::CopyWanted { index } => self.send_copy(letter.from, index, out),
         }
         Ok(())
     }
@@ -305,14 +309,20 @@ impl Group {
     }
 
     /// Ends every request, and gives up every file.
-    pub fn close(mut self, out: &mut Outbox) {
+    pub fn close(self, out: &mut Outbox) {
+        let store = self.into_store(out);
+        out.garbage.extend(store.saved.checkpoint.files);
+    }
+
+    /// Stops the replica as a crash would, except that all it has stored is kept.
+    pub fn into_store(mut self, out: &mut Outbox) -> Store {
         self.abandon_proposals(u64::MAX, out);
         out.events.extend(self.reads.into_tickets().map(|t| (self.id, Event::Abandoned(t))));
         out.garbage.extend(self.receiving.into_iter().flat_map(|receiving| receiving.files));
-        out.garbage.extend(self.raft.store().saved.checkpoint.files.iter().cloned());
         if let Some(Ok(saved)) = self.raft.snap().map(snapshots::head_of) {
             out.garbage.extend(saved.checkpoint.files);
         }
+        self.raft.raft.r.raft_log.store
     }
 
     pub fn status(&self) -> Status {

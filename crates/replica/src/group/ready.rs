@@ -139,14 +139,13 @@ impl Group {
         for message in messages {
             let Some(node) = self.node_of(message.to) else { continue };
             let body = match message.msg_type {
-                MessageType::MsgSnapshot => match self.begin_sending(&message) {
-                    Ok(chunk) => Body::Chunk(chunk),
-                    Err(error) => {
-                        tracing::error!(group = self.id, "cannot send a snapshot: {error}");
-                        self.unsendable.push(message.to);
-                        continue;
+                MessageType::MsgSnapshot => {
+                    let snapshot = message.get_snapshot();
+                    match self.begin_sending(message.to, message.term, snapshot, false) {
+                        Some(chunk) => Body::Chunk(chunk),
+                        None => continue,
                     }
-                },
+                }
                 _ => Body::Raft(message.write_to_bytes().map_err(Error::internal)?.into()),
             };
             mail.push(node, self.letter(message.to, body));

@@ -13,7 +13,7 @@ use raft::{
 };
 use rand::RngExt;
 
-use super::Group;
+use super::{Group, recovery::Repair};
 use crate::{
     config::PATIENCE_TICKS,
     group_file,
@@ -32,6 +32,8 @@ pub(super) struct Sending {
     sent: u64,
     /// What is left of its part, then the later parts.
     parts: VecDeque<Bytes>,
+    /// Whether a damaged follower asked for it. If not, Raft did.
+    is_repair: bool,
 }
 
 impl Sending {
@@ -64,20 +66,38 @@ pub(super) fn head_of(snapshot: &Snapshot) -> Result<Saved> {
 }
 
 impl Group {
-    pub(super) fn begin_sending(&mut self, message: &Message) -> Result<Chunk> {
-        let snapshot = message.get_snapshot();
+    /// Gives the first chunk, unless the snapshot's files cannot be read.
+    pub(super) fn begin_sending(
+        &mut self,
+        to: ReplicaId,
+        term: u64,
+        snapshot: &Snapshot,
+        is_repair: bool,
+    ) -> Option<Chunk> {
+        let parts = match self.read_parts(snapshot) {
+            Ok(parts) => parts,
+            Err(error) => {
+                tracing::error!(group = self.id, "cannot send a snapshot: {error}");
+                self.unsendable.push(to);
+                return None;
+            }
+        };
+        let transfer = self.random.random();
+        let chunk =
+            Chunk { term, transfer, number: 0, part: 0, bytes: Bytes::new(), is_last: false };
+        let mut sending = Sending { chunk, sent: self.now, parts, is_repair };
+        sending.cut(self.config.chunk_bytes);
+        let first = sending.chunk.clone();
+        self.sending.insert(to, sending);
+        Some(first)
+    }
+
+    fn read_parts(&self, snapshot: &Snapshot) -> Result<VecDeque<Bytes>> {
         let mut parts = VecDeque::from([snapshot.data.clone()]);
         for file in head_of(snapshot)?.checkpoint.files {
             parts.push_back(self.disk.read(&file)?);
         }
-        let (term, transfer) = (message.term, self.random.random());
-        let chunk =
-            Chunk { term, transfer, number: 0, part: 0, bytes: Bytes::new(), is_last: false };
-        let mut sending = Sending { chunk, sent: self.now, parts };
-        sending.cut(self.config.chunk_bytes);
-        let first = sending.chunk.clone();
-        self.sending.insert(message.to, sending);
-        Ok(first)
+        Ok(parts)
     }
 
     pub(super) fn chunk_stored(
@@ -119,8 +139,11 @@ impl Group {
             self.hand_over();
         }
         let progress = self.raft.raft.prs();
-        self.sending
-            .retain(|to, _| progress.get(*to).is_some_and(|p| p.state == ProgressState::Snapshot));
+        let is_leader = self.is_leader();
+        self.sending.retain(|to, sending| {
+            let state = progress.get(*to).map(|progress| progress.state);
+            state == Some(ProgressState::Snapshot) || sending.is_repair && is_leader
+        });
         let waits: Vec<_> = self.sending.iter().map(|(to, s)| (*to, self.now - s.sent)).collect();
         for (to, waited) in waits {
             if waited > PATIENCE_TICKS {
@@ -182,6 +205,10 @@ impl Group {
         saved: Saved,
         out: &mut Outbox,
     ) -> Result<()> {
+        if matches!(self.repair, Repair::Wanted) && self.can_start_from(&saved) {
+            self.repair = Repair::Arrived(saved);
+            return Ok(());
+        }
         let pending = self.raft.snap().map(head_of).transpose()?;
         let snapshot = saved.to_snapshot();
         let head = snapshot.data.clone();
@@ -201,6 +228,7 @@ impl Group {
         tracing::info!(group = self.id, index = saved.index, "installed a snapshot");
         self.roster = saved.roster.clone();
         self.lost.retain(|id| !self.roster.has_removed(*id));
+        self.repair = Repair::Unneeded;
         self.past_rosters.clear();
         self.offsets.clear();
         self.abandon_proposals(saved.index, out);

@@ -27,6 +27,7 @@ fn disturb(cluster: &mut Cluster) {
         }
         (15, Some(leader)) => _ = cluster.node(leader).transfer_leader(GROUP, id),
         (16, _) => cluster.checkpoint(id),
+        (17 | 18, _) => _ = cluster.host(id).node.as_mut().map(|node| node.repair(GROUP)),
         (20.., _) if cluster.host(id).node.is_none() => cluster.start(id),
         _ => {}
     }

@@ -132,21 +132,43 @@ fn a_replica_removed_while_down_removes_itself_and_is_never_founded_again() {
 }
 
 #[test]
-fn a_discarded_replica_is_rebuilt_even_if_it_led() {
-    for damaged in [1, 2] {
-        let mut cluster = Cluster::new(0, 3, &[1, 2, 3]);
-        write(&mut cluster, 20);
-        assert!(cluster.node(damaged).discard(GROUP));
-        cluster.run(60);
-        cluster.assert_settled_on(&[1, 2, 3]);
+fn a_damaged_replica_is_repaired_while_the_majority_needs_its_vote() {
+    let mut cluster = Cluster::new(0, 3, &[1, 2, 3]);
+    write(&mut cluster, 20);
+    cluster.crash(3);
+    cluster.checkpoint(2);
+    cluster.run(1);
+    let damaged = cluster.host(2).disk.list().unwrap();
+    let acknowledged = cluster.acknowledged;
+    for _ in 0..3 {
+        cluster.node(2).repair(GROUP).unwrap();
+        write(&mut cluster, 1);
     }
+    assert_eq!(cluster.acknowledged, acknowledged + 3);
+    assert!(cluster.host(2).restores > 1);
+    assert!(cluster.host(2).disk.list().unwrap().iter().all(|file| !damaged.contains(file)));
+
+    cluster.crash(2);
+    cluster.start(2);
+    cluster.start(3);
+    cluster.run(40);
+    cluster.assert_settled_on(&[1, 2, 3]);
 }
 
 #[test]
-fn a_replica_that_the_group_needs_is_not_discarded() {
-    for voters in [&[1][..], &[1, 2]] {
-        assert!(!Cluster::new(0, 2, voters).node(1).discard(GROUP));
-    }
+fn a_survivor_that_secedes_goes_on_alone_and_expels_the_others() {
+    let mut cluster = Cluster::new(0, 3, &[1, 2, 3]);
+    write(&mut cluster, 5);
+    cluster.crash(1);
+    cluster.crash(2);
+    let state = cluster.history.concat().into();
+    cluster.node(3).secede(GROUP, Checkpoint { state, files: Vec::new() }).unwrap();
+    cluster.run(1);
+    write(&mut cluster, 5);
+    cluster.start(1);
+    cluster.run(40);
+    cluster.assert_settled_on(&[3]);
+    assert_eq!(cluster.history.len(), 10);
 }
 
 #[test]
