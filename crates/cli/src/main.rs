@@ -51,7 +51,7 @@ enum Command {
     Coordinator(server::CoordinatorArgs),
     /// Run one of a cluster's workers, which hold the shards
     Worker(server::WorkerArgs),
-    /// Start a local cluster, show a cluster's health, or empty a node
+    /// Start a local cluster, show a cluster's health, empty a node, or revive what was lost
     #[command(subcommand)]
     Cluster(cluster::Command),
     /// Print a script that completes pcube's commands in a shell

@@ -5,8 +5,8 @@ use std::{iter, sync::Arc};
 use bytes::Bytes;
 use pcube_model::{Batch, DataType, Error, ErrorCode, Result};
 use pcube_protocol::{
-    Cancel, Changed, ClusterStatus, Database, Description, Export, Frame, Load, Loader, Outcome,
-    Request, RunningQuery, Session, Stream, TableInfo,
+    Cancel, Changed, ClusterStatus, Consent, Database, Description, Export, Frame, Load, Loader,
+    Outcome, Request, Revival, RunningQuery, Session, Stream, TableInfo,
     rpc::{Broken, Connection, CursorId, context},
 };
 use tokio::runtime::{self, Runtime};
@@ -129,6 +129,14 @@ impl Database for Remote {
 
     fn cancel(&self, query: u64) -> Result<bool> {
         self.repeat(async |to| to.reply(to.stub.cancel(context(), query)).await)
+    }
+
+    fn revive(&self, shard: u64, consent: Consent) -> Result<Revival> {
+        self.runtime.block_on(async {
+            let to = self.client.link.connection().await?;
+            let reply = to.reply(to.stub.revive(context(), shard, consent)).await;
+            reply.map_err(Broken::outcome_unknown)?
+        })
     }
 }
 

@@ -68,6 +68,7 @@ impl Coordinator {
         let catalog = self.pin().await?;
         let (mut reader, mut steps) = (Reader::new(self), VecDeque::new());
         for table in catalog.by_name() {
+            catalog.check_usable(table)?;
             let (definition, router) = (table.definition.clone(), table.router.clone());
             let first_keys = table.shards.iter().map(|shard| shard.first_key).collect();
             steps.push_back(Step::Record(Record::Table { definition, router, first_keys }));

@@ -59,6 +59,7 @@ impl Coordinator {
         context.spawn(coordinator.clone().keep_shards_in_shape());
         context.spawn(coordinator.clone().keep_policies());
         context.spawn(coordinator.clone().renew_leases());
+        context.spawn(coordinator.clone().replace_stranded_shards());
         Ok(coordinator)
     }
 

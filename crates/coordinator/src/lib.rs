@@ -24,7 +24,7 @@ mod write;
 
 pub use backup::{Backup, Restore};
 pub use coordinator::Coordinator;
-pub use node::{Config, Member, Node, Stores};
+pub use node::{Config, Member, Node, Stores, Survivor};
 pub use pcube_protocol::node::Role;
 pub use pcube_worker::node::{Storage, Tuning};
 pub use reader::Rows;

@@ -57,9 +57,19 @@ impl Reader {
     pub async fn open(&mut self, shard: &Shard, read: Read) -> Result<Stream> {
         let call = Call::Open { reader: self.id, at: shard.at(), read };
         let (node, _) = self.coordinator.call_any(shard, call).await?;
+        Ok(self.lease(node, shard))
+    }
+
+    /// Starts a stream from the replica on `node`.
+    pub async fn open_on(&mut self, node: NodeId, shard: &Shard, read: Read) -> Result<Stream> {
+        let mut stream = self.lease(node, shard);
+        self.reopen(&mut stream, shard, read).await.map(|()| stream)
+    }
+
+    fn lease(&mut self, node: NodeId, shard: &Shard) -> Stream {
         self.nodes.insert(node);
         self.coordinator.leases.0.lock().insert((node, self.id));
-        Ok(Stream { node, shard: shard.id, position: 0 })
+        Stream { node, shard: shard.id, position: 0 }
     }
 
     /// Starts another stream from the same replica, in place of `stream`.

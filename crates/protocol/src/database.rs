@@ -5,7 +5,8 @@ use pcube_model::{Batch, DataType, Field, Result, Schema};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Cancel, Changed, ClusterStatus, Frame, Load, Loader, Outcome, Request, RunningQuery, Session,
+    Cancel, Changed, ClusterStatus, Consent, Frame, Load, Loader, Outcome, Request, Revival,
+    RunningQuery, Session,
 };
 
 /// Items that are produced on demand. Dropping it frees whatever it holds on to.
@@ -58,6 +59,10 @@ pub trait Database: Send + Sync {
 
     /// Stops a running statement, and says whether there was one of that id.
     fn cancel(&self, query: u64) -> Result<bool>;
+
+    /// Replaces a shard that has lost its majority by a copy of its best surviving replica, if
+    /// `consent` covers what that loses.
+    fn revive(&self, shard: u64, consent: Consent) -> Result<Revival>;
 }
 
 /// What a statement takes and gives.

@@ -10,6 +10,7 @@ pub mod json;
 mod load;
 pub mod node;
 mod request;
+mod revival;
 pub mod rpc;
 mod status;
 
@@ -18,4 +19,5 @@ pub use database::{Database, Description, Export, Stream, TableInfo};
 pub use frame::{Changed, Frame, Outcome};
 pub use load::{Load, Loader, NewTable};
 pub use request::{Cancel, Parameter, Request, Session};
+pub use revival::{Consent, Revival};
 pub use status::*;

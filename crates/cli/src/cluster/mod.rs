@@ -1,6 +1,7 @@
 //! `pcube cluster`: starting a local cluster, and looking after any.
 
 mod drain;
+mod revive;
 mod status;
 mod up;
 
@@ -17,6 +18,10 @@ pub enum Command {
     Status(On<status::Args>),
     /// Move everything off a node, so that it can be switched off for good
     Drain(On<drain::Args>),
+    /// Replace a shard whose majority is lost for good by a copy of its last survivor
+    Revive(On<revive::ShardArgs>),
+    /// Make a stopped coordinator the catalog's only voter, when the majority is lost for good
+    ReviveCatalog(revive::CatalogArgs),
     /// Succeed if one node answers and belongs to a cluster: a health check
     Ping {
         /// The node's --listen address
@@ -33,6 +38,8 @@ impl Command {
             Self::Up(args) => up::run(args),
             Self::Status(on) => on.run(status::run),
             Self::Drain(on) => on.run(drain::run),
+            Self::Revive(on) => on.run(revive::shard),
+            Self::ReviveCatalog(args) => revive::catalog(args),
             Self::Ping { address, secrets } => Ok(ping(&address, &secrets)?),
         }
     }

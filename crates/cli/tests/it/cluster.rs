@@ -191,3 +191,67 @@ fn cluster_up_runs_until_it_is_stopped() {
     assert!(String::from_utf8_lossy(&status.stdout).contains("healthy"));
     assert!((port..port + 2).all(|port| TcpStream::connect(("127.0.0.1", port)).is_err()));
 }
+
+#[test]
+fn a_shard_is_revived_from_its_last_survivor_once_the_operator_consents() {
+    let mut scratch = Scratch::new();
+    scratch.set("PCUBE_DEAD_AFTER", "3s");
+    let mut cluster = Cluster::start(scratch, 1, 3);
+    cluster.scratch.sql("CREATE TABLE t (n INT); INSERT INTO t VALUES (1), (2)");
+    let status = cluster.until("all have the rows", |status| {
+        let replicas = &status.shards[0].replicas;
+        status.shards[0].bytes > 0 && replicas.iter().filter(|it| it.lag == Some(0)).count() == 3
+    });
+    let shard = status.shards[0].id.to_string();
+    cluster.scratch.sql("OPTIMIZE t");
+    cluster.kill(1);
+    cluster.scratch.sql("INSERT INTO t VALUES (100)");
+    cluster.kill(2);
+    cluster.kill(3);
+    cluster.start_node(1);
+    cluster.until("the shard has no leader", |status| status.shards[0].leader.is_none());
+
+    let scratch = &cluster.scratch;
+    let warning = scratch.fail(&["cluster", "revive", &shard]);
+    assert!(warning.contains("lacks the last 1 write, and has 2 rows in place of 3"), "{warning}");
+    assert_eq!(scratch.sql("SELECT count(*) FROM t"), "3");
+    scratch.run(&["cluster", "revive", &shard, "--accept-data-loss"]);
+    scratch.sql("INSERT INTO t VALUES (4)");
+    assert_eq!(scratch.sql("SELECT count(*), sum(n), max(n) FROM t"), "3,7,4");
+    assert_eq!(scratch.sql("SELECT sum(n) FROM t WHERE n % 2 = 0"), "6");
+}
+
+#[test]
+fn the_catalog_is_revived_from_a_coordinator_that_missed_writes() {
+    let mut cluster = Cluster::start(Scratch::new(), 3, 1);
+    cluster.scratch.sql("CREATE TABLE t (n INT); INSERT INTO t VALUES (1), (2)");
+    cluster.scratch.run(&["sql", "OPTIMIZE t", "--connect", &cluster.address(0)]);
+    cluster.kill(0);
+    for sql in ["ALTER TABLE t ADD COLUMN k INT", "INSERT INTO t VALUES (10, 1)"] {
+        let run = || cluster.scratch.command(&["sql", sql, "--key", sql]).output().unwrap();
+        eventually("there is a leader", || run().status.success().then_some(()));
+    }
+    cluster.scratch.sql("DELETE FROM t WHERE n = 1; OPTIMIZE t");
+    cluster.kill(1);
+    cluster.kill(2);
+
+    let revive = ["cluster", "revive-catalog", "--data", "node-0", "--accept-data-loss"];
+    assert!(cluster.scratch.fail(&revive[..4]).contains("\"t\", 2 rows"));
+    cluster.scratch.run(&revive);
+    assert!(cluster.scratch.fail(&revive).contains("needs no reviving"));
+    cluster.start_node(0);
+    // The shard had heard of the later writes, so the very first answer must have them.
+    let totals = ["sql", "SELECT count(*), sum(n), min(n) FROM t", "--format", "csv"];
+    let answer = eventually("the shard has been copied", || {
+        Some(cluster.scratch.command(&totals).output().unwrap()).filter(|it| it.status.success())
+    });
+    assert!(answer.stdout.ends_with(b"\n2,12,2\n"), "{answer:?}");
+
+    fs::remove_dir_all(cluster.scratch.path("node-1")).unwrap();
+    cluster.start_node(1);
+    cluster.until("it has joined", |status| {
+        status.nodes.iter().filter(|node| node.holds_catalog && node.up).count() == 2
+    });
+    cluster.scratch.sql("INSERT INTO t VALUES (4)");
+    assert_eq!(cluster.scratch.sql("SELECT sum(n) FROM t WHERE n % 2 = 0"), "16");
+}

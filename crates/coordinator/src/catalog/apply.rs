@@ -185,7 +185,13 @@ impl Catalog {
             Effect::Publish => self.table_mut(id)?.draft = None,
             Effect::Reshape { draft, old } => {
                 let draft = self.tables.remove(&draft).ok_or_else(dropped)?;
-                self.table_mut(id)?.reshape(&old, &draft)?;
+                if self.table_mut(id)?.replace(&old, &draft)? != draft.rows() {
+                    return Err(Error::internal("new shards lack rows of those that they replace"));
+                }
+            }
+            Effect::Revive { draft, old } => {
+                let draft = self.tables.remove(&draft).ok_or_else(dropped)?;
+                self.table_mut(id)?.replace(&[old], &draft)?;
             }
             Effect::Define(next) if next.design.revision == table.design().revision + 1 => {
                 self.table_mut(id)?.definition = next;
@@ -197,7 +203,7 @@ impl Catalog {
     }
 
     /// Frees the drafts, locks, holds and fragments of writes that have ended.
-    fn release_ended(&mut self) {
+    pub(super) fn release_ended(&mut self) {
         let claims = |table: &Table| [table.draft, table.lock].into_iter().flatten();
         let tables = self.tables.values();
         let claims = tables.flat_map(|table| claims(table).chain(table.holds.iter().copied()));
@@ -244,7 +250,8 @@ impl Shard {
 }
 
 impl Table {
-    fn reshape(&mut self, old: &[ShardId], draft: &Self) -> Result<()> {
+    /// Puts the draft's shards in place of `old`, and says how many rows those had.
+    fn replace(&mut self, old: &[ShardId], draft: &Self) -> Result<u64> {
         if !self.holds.is_empty() || self.design().revision != draft.design().revision {
             return Err(conflict("the table is being loaded or altered"));
         }
@@ -255,12 +262,12 @@ impl Table {
             return Err(reshaped());
         }
         let rows: u64 = replaced.iter().map(|shard| shard.envelope.rows()).sum();
-        if rows != draft.rows() || replaced[0].first_key != draft.shards[0].first_key {
+        if replaced[0].first_key != draft.shards[0].first_key {
             return Err(Error::internal("new shards do not match those that they replace"));
         }
         self.shards.splice(range, draft.shards.iter().cloned());
         self.router.clone_from(&draft.router);
-        Ok(())
+        Ok(rows)
     }
 }
 

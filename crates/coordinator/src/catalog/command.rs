@@ -81,6 +81,11 @@ pub enum Effect {
     /// Replaces the definition by its next revision.
     Define(Arc<Definition>),
     Drop,
+    /// Puts a draft's shard in place of a lost one, whatever rows that had.
+    Revive {
+        draft: TableId,
+        old: ShardId,
+    },
 }
 
 /// What a write has staged on one shard.

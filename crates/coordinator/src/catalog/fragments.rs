@@ -19,10 +19,6 @@ use super::Action;
 pub struct Fragments(BTreeMap<(TxnId, u32), Bytes>);
 
 impl Fragments {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
     pub fn insert(&mut self, txn: TxnId, number: u32, bytes: Bytes) {
         self.0.insert((txn, number), bytes);
     }

@@ -7,6 +7,7 @@ mod apply;
 mod command;
 mod fragments;
 mod keys;
+mod revival;
 mod saved;
 mod sessions;
 mod table;
@@ -17,7 +18,7 @@ pub use command::{Action, Command, Effect, NewShard, ShardWrite};
 use fragments::Fragments;
 pub use keys::{Key, Keys, Receipt};
 use pcube_model::{Error, ErrorCode, Result};
-use pcube_protocol::node::{Introduction, NodeId, TxnId};
+use pcube_protocol::node::{Introduction, NodeId, ShardId, TxnId};
 use serde::{Deserialize, Serialize};
 pub use sessions::{Finished, Session, SessionId};
 pub use table::{Definition, Shard, Table, TableId};
@@ -44,6 +45,9 @@ pub struct Catalog {
     pub keys: Keys,
     #[serde(skip)]
     fragments: Fragments,
+    /// The last id that may have been given before the catalog was revived, or else zero.
+    #[serde(skip)]
+    last_stranded: ShardId,
 }
 
 /// A node of the cluster.
@@ -87,7 +91,14 @@ impl Catalog {
         self.visible().find(|table| table.name() == name)
     }
 
+    /// A table that a statement may read and write.
     pub fn named(&self, name: &str) -> Result<&Arc<Table>> {
+        let table = self.existing(name)?;
+        self.check_usable(table).map(|()| table)
+    }
+
+    /// A table, even if it has a stranded shard.
+    pub fn existing(&self, name: &str) -> Result<&Arc<Table>> {
         self.find(name).ok_or_else(|| {
             let message = format!("there is no table {name:?}; SHOW TABLES lists those there are");
             Error::new(ErrorCode::UnknownTable, message)

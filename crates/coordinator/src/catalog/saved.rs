@@ -2,6 +2,7 @@
 
 use bytes::Bytes;
 use pcube_model::Result;
+use pcube_protocol::node::ShardId;
 use pcube_replica::Checkpoint;
 use pcube_worker::node::{decode, encode};
 use serde::{Deserialize, Serialize};
@@ -12,14 +13,15 @@ use super::{Catalog, Fragments};
 #[derive(Serialize, Deserialize)]
 enum Extension {
     Fragments(Fragments),
+    LastStranded(ShardId),
 }
 
 impl Catalog {
     pub fn save(&self) -> Result<Checkpoint> {
-        let mut extensions = Vec::new();
-        if !self.fragments.is_empty() {
-            extensions.push(Extension::Fragments(self.fragments.clone()));
-        }
+        let extensions = vec![
+            Extension::Fragments(self.fragments.clone()),
+            Extension::LastStranded(self.last_stranded),
+        ];
         Ok(Checkpoint { state: encode(&(self, extensions))?, files: Vec::new() })
     }
 
@@ -33,6 +35,7 @@ impl Catalog {
         for extension in extensions {
             match extension {
                 Extension::Fragments(fragments) => catalog.fragments = fragments,
+                Extension::LastStranded(shard) => catalog.last_stranded = shard,
             }
         }
         Ok(catalog)
@@ -65,6 +68,6 @@ mod tests {
         for action in [Action::Assemble(0..2), tail(), Action::Assemble(0..2)] {
             assert_eq!(step(action), Verdict::Done(1));
         }
-        assert!(catalog.version == 1 && catalog.fragments.is_empty());
+        assert!(catalog.version == 1 && catalog.fragments.writes().next().is_none());
     }
 }

@@ -40,7 +40,9 @@ impl Coordinator {
     /// Takes a heartbeat, and tells its sender what it has yet to learn.
     pub(crate) fn hear(&self, heartbeat: Heartbeat) -> Result<News> {
         let (catalog, node) = (self.ledger.latest(), heartbeat.node);
-        if node <= catalog.last_node && !catalog.nodes.contains_key(&node) {
+        let has_left = node <= catalog.last_node && !catalog.nodes.contains_key(&node);
+        // A revived catalog may have missed a worker's joining, and still need its replicas.
+        if has_left && catalog.stranded().next().is_none() {
             return Err(Error::new(
                 ErrorCode::Incompatible,
                 format!("node {node} was drained and has left; empty its data folder to rejoin"),
@@ -71,7 +73,8 @@ fn shard_news(catalog: &Catalog, heartbeat: &Heartbeat) -> BTreeMap<ShardId, Sha
             continue;
         };
         let mut ended = replica.staged.clone();
-        ended.retain(|&txn| catalog.has_ended(txn));
+        // A write on a stranded shard may have committed by an entry that the catalog lost.
+        ended.retain(|&txn| catalog.has_ended(txn) && !catalog.is_stranded(id));
         let elsewhere = (!shard.replicas.contains(&heartbeat.node)).then(|| shard.replicas.clone());
         let is_behind =
             replica.writes < shard.head.writes || replica.revision < table.design().revision;

@@ -36,7 +36,8 @@ impl Coordinator {
                 continue;
             }
             let catalog = self.ledger.latest();
-            for table in catalog.by_name() {
+            for table in catalog.by_name().into_iter().filter(|it| catalog.check_usable(it).is_ok())
+            {
                 match self.shape(table, &mut seen).await {
                     Err(error) if error.code != ErrorCode::Conflict => {
                         tracing::warn!(table = table.name(), "cannot tend its shards: {error}");

@@ -5,8 +5,8 @@ use std::{iter, sync::Arc};
 use bytes::Bytes;
 use pcube_model::{Batch, DataType, Result};
 use pcube_protocol::{
-    Cancel, Changed, ClusterStatus, Database, Description, Export, Frame, Load, Loader, Outcome,
-    Request, RunningQuery, Session, Stream, TableInfo,
+    Cancel, Changed, ClusterStatus, Consent, Database, Description, Export, Frame, Load, Loader,
+    Outcome, Request, Revival, RunningQuery, Session, Stream, TableInfo,
 };
 
 use super::{Node, block_on};
@@ -77,6 +77,10 @@ impl Database for Node {
 
     fn cancel(&self, query: u64) -> Result<bool> {
         self.with(async |coordinator| Ok(coordinator.cancel(query)))
+    }
+
+    fn revive(&self, shard: u64, consent: Consent) -> Result<Revival> {
+        self.with(async |coordinator| coordinator.revive(shard, consent).await)
     }
 }
 

@@ -5,6 +5,7 @@ mod folder;
 mod heartbeat;
 mod join;
 mod member;
+mod survivor;
 mod threads;
 
 use std::{path::PathBuf, sync::Arc};
@@ -14,6 +15,7 @@ pub use member::{Member, Stores};
 use pcube_model::{Error, Result};
 use pcube_protocol::node::{NodeId, Role, Service, Transport};
 use pcube_worker::node::Tuning;
+pub use survivor::Survivor;
 use threads::{Threads, block_on};
 
 /// How to start a node.

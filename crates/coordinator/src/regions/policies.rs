@@ -67,6 +67,7 @@ impl Coordinator {
             for table in catalog
                 .visible()
                 .filter(|table| self.leads() && !table.definition.policies.is_empty())
+                .filter(|table| catalog.check_usable(table).is_ok())
             {
                 let state = (table.changed, self.due_now(table).unwrap_or_default());
                 if tried.get(&table.id) == Some(&state) {

@@ -53,7 +53,7 @@ pub(super) fn fields(columns: &[(&str, DataType)]) -> Vec<Field> {
 
 impl Execution<'_> {
     pub(super) fn describe(&self, name: &str) -> Result<Vec<Vec<Value>>> {
-        let table = self.catalog.named(name)?;
+        let table = self.catalog.existing(name)?;
         let row = |(column, field): (usize, &Field)| {
             let is_dimension = table.layout().dimensions.contains(&column);
             vec![text(&field.name), text(field.data_type), is_dimension.into()]

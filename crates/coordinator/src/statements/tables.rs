@@ -41,7 +41,7 @@ impl Execution<'_> {
         if if_exists && self.catalog.find(name).is_none() {
             return Ok(self.unchanged());
         }
-        let table = self.catalog.named(name)?.id;
+        let table = self.catalog.existing(name)?.id;
         let dropped = self.commit(&*self.coordinator.begin().await?, table, Effect::Drop).await;
         if if_exists && dropped.is_err() && self.coordinator.ledger.latest().table(table).is_err() {
             return Ok(self.unchanged());

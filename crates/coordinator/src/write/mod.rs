@@ -5,6 +5,7 @@ mod insert;
 mod load;
 mod mutate;
 mod reshape;
+mod revive;
 mod stage;
 mod txn;
 

@@ -11,7 +11,7 @@ use std::{
 
 use bytes::Bytes;
 use pcube_model::{Batch, ErrorCode, Expr, Layout, Recipe, Result};
-use pcube_protocol::node::Read;
+use pcube_protocol::node::{NodeId, Read};
 use pcube_tree::{Router, View};
 
 use super::Txn;
@@ -182,13 +182,25 @@ impl Coordinator {
         Ok(())
     }
 
+    /// Fills a draft with the rows that the replica on `node` has in the state of `shard`.
+    pub(super) async fn copy_replica(
+        self: &Arc<Self>,
+        node: NodeId,
+        shard: &Shard,
+        draft: TableId,
+    ) -> Result<()> {
+        let mut copy = Copy { coordinator: self, reader: Reader::new(self), draft };
+        let mut stream = copy.reader.open_on(node, shard, Read::Segments { follow: false }).await?;
+        copy.all(&mut stream).await
+    }
+
     /// The shard as the catalog now has it.
     pub(crate) fn current(&self, table: &Table, shard: &Shard) -> Result<Arc<Shard>> {
         find(self.ledger.latest().table(table.id)?, shard)
     }
 }
 
-fn find(table: &Table, shard: &Shard) -> Result<Arc<Shard>> {
+pub(super) fn find(table: &Table, shard: &Shard) -> Result<Arc<Shard>> {
     let position = table.position(shard.id);
     let position = position.ok_or_else(|| conflict("a shard was split or merged meanwhile"))?;
     Ok(table.shards[position].clone())

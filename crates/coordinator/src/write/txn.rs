@@ -154,7 +154,6 @@ impl Txn {
         for (number, slice) in (first..).zip(encoded.chunks(size)) {
             let fragment = Action::Fragment { number, bytes: encoded.slice_ref(slice) };
             coordinator.command(&coordinator.writer.step(self.id, fragment)).await?;
-            coordinator.host().failpoint("txn::after_fragment");
         }
         Ok(Action::Assemble(first..first + count))
     }

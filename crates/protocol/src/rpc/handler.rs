@@ -17,8 +17,8 @@ use super::{
     wire::check_size,
 };
 use crate::{
-    Access, Changed, ClusterStatus, Database, Description, Load, Request, RunningQuery, Session,
-    TableInfo,
+    Access, Changed, ClusterStatus, Consent, Database, Description, Load, Request, Revival,
+    RunningQuery, Session, TableInfo,
 };
 
 /// The most frames that wait for a client. Later ones are skipped until it catches up.
@@ -267,5 +267,10 @@ impl DatabaseRpc for Handler {
     async fn cancel(self, _: Context, query: u64) -> Result<bool> {
         self.access.require_full()?;
         self.run(move |database| database.cancel(query)).await
+    }
+
+    async fn revive(self, _: Context, shard: u64, consent: Consent) -> Result<Revival> {
+        self.access.require_full()?;
+        self.run(move |database| database.revive(shard, consent)).await
     }
 }

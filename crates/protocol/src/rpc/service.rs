@@ -11,8 +11,8 @@ use pcube_model::{Batch, DataType, Result, Schema};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Changed, ClusterStatus, Description, Frame, Load, Outcome, Request, RunningQuery, Session,
-    TableInfo, node,
+    Changed, ClusterStatus, Consent, Description, Frame, Load, Outcome, Request, Revival,
+    RunningQuery, Session, TableInfo, node,
 };
 
 /// Names a cursor among those of its connection.
@@ -69,6 +69,7 @@ pub trait DatabaseRpc {
     async fn drain(node: u64) -> Result<()>;
     async fn running() -> Result<Vec<RunningQuery>>;
     async fn cancel(query: u64) -> Result<bool>;
+    async fn revive(shard: u64, consent: Consent) -> Result<Revival>;
 }
 
 /// What one node asks of another.
