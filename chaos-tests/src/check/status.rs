@@ -1,20 +1,24 @@
 //! The shard map, as a coordinator reports it.
 
-use pcube_protocol::ClusterStatus;
+use pcube_protocol::{ClusterStatus, ShardStatus};
 
 use super::{Verdict, ensure};
 
-/// The shards must cover every key exactly once.
+/// Each table's shards must cover every key exactly once.
 pub fn check_key_space(status: &ClusterStatus) -> Verdict {
+    let mut tables = status.shards.chunk_by(|shard, next| shard.table == next.table);
+    tables.try_for_each(|shards| check_cover(shards, status.version))
+}
+
+fn check_cover(shards: &[ShardStatus], version: u64) -> Verdict {
     let mut next = 0u128;
-    for shard in &status.shards {
-        let (id, version) = (shard.id, status.version);
+    for shard in shards {
+        let id = shard.id;
         let follows = u128::from(shard.first_key) == next && shard.first_key <= shard.last_key;
         ensure!(follows, "at version {version}, shard {id} does not begin at key {next}");
         next = u128::from(shard.last_key) + 1;
     }
-    let is_whole = next == 1 << 64 || status.shards.is_empty();
-    ensure!(is_whole, "at version {}, no shard owns key {next}", status.version);
+    ensure!(next == 1 << 64, "at version {version}, no shard owns key {next}");
     Ok(())
 }
 

@@ -117,9 +117,14 @@ impl Query {
     }
 
     pub fn sql(&self) -> String {
+        self.sql_on(TABLE)
+    }
+
+    /// The same query of a copy of the table.
+    pub fn sql_on(&self, table: &str) -> String {
         let keys = self.keys.iter().map(|key| key.sql()).collect::<Vec<_>>().join(", ");
         let holistic = if self.is_holistic { HOLISTIC } else { "" };
-        let body = format!("{AGGREGATES}{holistic} FROM {TABLE} WHERE {}", self.filter);
+        let body = format!("{AGGREGATES}{holistic} FROM {table} WHERE {}", self.filter);
         if self.keys.is_empty() {
             return format!("SELECT {body}");
         }

@@ -3,13 +3,17 @@
 
 use std::{pin::pin, sync::Arc, time::Duration};
 
+use bytes::Bytes;
 use futures::future::{Either, select};
 use pcube_coordinator::Coordinator;
 use pcube_model::{Batch, Error, ErrorCode, Limits, Result};
 use pcube_protocol::{Cancel, Changed, ClusterStatus, Frame, Load, Outcome, Request, Session};
 
 use super::{Bug, world::World};
-use crate::workload::Target;
+use crate::{
+    model::TABLE,
+    workload::{Backups, Target},
+};
 
 pub struct Clients {
     world: Arc<World>,
@@ -29,7 +33,7 @@ impl Clients {
         self.ask(false, async |coordinator| coordinator.drain(node).await).await
     }
 
-    async fn ask<T>(
+    pub async fn ask<T>(
         &self,
         is_query: bool,
         ask: impl AsyncFnOnce(&Arc<Coordinator>) -> Result<T>,
@@ -88,8 +92,9 @@ impl Target for Clients {
     async fn status(&self) -> Result<ClusterStatus> {
         let status = self.ask(false, async |coordinator| Ok(coordinator.status().await)).await?;
         let mut state = self.world.state();
-        if let Some(shard) = status.shards.iter().find(|shard| shard.replicas.len() < state.copies)
-        {
+        // A table that is restored while workers are dead starts with fewer.
+        let mut shards = status.shards.iter().filter(|shard| shard.table == TABLE);
+        if let Some(shard) = shards.find(|shard| shard.replicas.len() < state.copies) {
             state
                 .alarm
                 .get_or_insert(format!("a shard has lost copies, but no node left: {shard:?}"));
@@ -99,6 +104,33 @@ impl Target for Clients {
 
     async fn sleep(&self, time: Duration) {
         self.world.executor.sleep(time).await;
+    }
+}
+
+impl Backups for Clients {
+    async fn backup(&self) -> Result<(u64, Vec<Bytes>)> {
+        let executor = &self.world.executor;
+        let backup = async |coordinator: &Arc<Coordinator>| {
+            let mut backup = coordinator.backup().await?;
+            let mut parts = Vec::new();
+            while let Some(part) = backup.next().await? {
+                parts.push(part);
+                executor.sleep(executor.millis(0..10)).await;
+            }
+            Ok((backup.version, parts))
+        };
+        self.ask(false, backup).await
+    }
+
+    async fn restore(&self, parts: Vec<Bytes>) -> Result<Changed> {
+        let restore = async |coordinator: &Arc<Coordinator>| {
+            let mut restore = coordinator.restore().await?;
+            for part in &parts {
+                restore.write(part).await?;
+            }
+            restore.commit().await
+        };
+        self.ask(false, restore).await.inspect(|_| self.world.note("backup restored"))
     }
 }
 

@@ -10,6 +10,8 @@ mod host;
 mod logging;
 mod network;
 #[cfg(test)]
+mod recovery;
+#[cfg(test)]
 mod regressions;
 mod site;
 mod storage;
@@ -22,7 +24,7 @@ use std::{
     time::Duration,
 };
 
-use futures::future::{try_join, try_join_all};
+use futures::future::{try_join_all, try_join3};
 use pcube_coordinator::Tuning;
 use pcube_protocol::node::Role;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
@@ -105,7 +107,9 @@ async fn play(world: &Arc<World>) -> Verdict<Counts> {
         workload.heal();
         Ok(())
     };
-    try_join(storm, try_join_all((0..CLIENTS).map(|_| workload.client(fork())))).await?;
+    let clients = try_join_all((0..CLIENTS).map(|_| workload.client(fork())));
+    let backups = world.executor.chance(0.4).then(|| workload.backup_client(fork()));
+    try_join3(storm, clients, try_join_all(backups)).await?;
 
     eventually(world, || async {
         let status = workload.target.status().await.map_err(|error| error.message)?;

@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// Runs `script` on a cluster with an empty table, and then audits the cluster.
-fn play(shape: [usize; 2], tuning: Tuning, script: impl AsyncFnOnce(&Arc<World>, &Clients)) {
+pub fn play(shape: [usize; 2], tuning: Tuning, script: impl AsyncFnOnce(&Arc<World>, &Clients)) {
     let world = World::new(0, None);
     let clients = Clients::new(&world);
     let verdict = world.executor.run(TIME_LIMIT, async {
@@ -34,11 +34,11 @@ fn play(shape: [usize; 2], tuning: Tuning, script: impl AsyncFnOnce(&Arc<World>,
     world.clear();
 }
 
-async fn run(clients: &Clients, sql: &str) -> Result<()> {
+pub async fn run(clients: &Clients, sql: &str) -> Result<()> {
     clients.execute(Request::new(sql), Limits::default(), false).await.1.map(drop)
 }
 
-fn insert(ids: Range<i64>) -> String {
+pub fn insert(ids: Range<i64>) -> String {
     let mut random = StdRng::seed_from_u64(0);
     Write::Insert(ids.map(|id| Row::random(id, &mut random)).collect()).sql()
 }

@@ -7,6 +7,7 @@ use pcube_model::Result;
 use pcube_protocol::node::{Host, Request, Response, Role, Transport};
 
 use super::{
+    Bug,
     executor::Life,
     host::SimHost,
     network::Endpoint,
@@ -59,6 +60,9 @@ pub fn small_tuning(world: &World) -> Tuning {
         small_load_bytes: pick(&[400, 2000]),
         load_buffer_bytes: pick(&[1500, 100_000]),
         chunk_bytes: pick(&[600, 4000]),
+        // That bug finds the envelopes in whole commits only.
+        fragment_bytes: pick(&[3000, 1 << 20])
+            .max(usize::from(world.has(Bug::SkipEnvelopeUpdate)) << 20),
         inline_bytes: pick(&[0, 700, 2000]),
         small_run_rows: 16,
         checkpoint_bytes: pick(&[1000, 20_000]) as u64,

@@ -41,7 +41,7 @@ impl World {
                     "write staged on a shard as it split or merged",
                 );
             }
-            Call::Open { at, read: Read::Segments { .. } | Read::Since(_), .. } => {
+            Call::Open { at, read: Read::Segments { follow: true } | Read::Since(_), .. } => {
                 self.state().watch.copied.insert(at.shard, self.executor.now());
                 self.spring(Trap::Copying, caller);
             }

@@ -1,5 +1,7 @@
 //! The clients: what they ask, how they retry, and what they tell the history.
 
+mod backups;
+
 use std::{
     sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed},
     time::Duration,
@@ -10,6 +12,7 @@ use pcube_model::{Batch, Error, ErrorCode, Limits, Result};
 use pcube_protocol::{Changed, ClusterStatus, Frame, Load, Outcome, Request};
 use rand::{RngExt, rngs::StdRng};
 
+pub use self::backups::Backups;
 use crate::{
     check::{Counts, History, Observation, Verdict, check_key_space, ensure},
     model::{self, Filter, Query, Row, TABLE, Write},
@@ -115,7 +118,17 @@ impl<T: Target> Workload<T> {
 
     /// Returns whether it ran to its end.
     async fn query(&self, query: Query) -> Verdict<bool> {
-        let (floor, sql) = (self.history.lock().latest(), query.sql());
+        let floor = self.history.lock().latest();
+        let (frames, has_ended) = self.ask(&query, TABLE).await?;
+        if !frames.is_empty() {
+            self.history.lock().observe(Observation { query, floor, frames })?;
+        }
+        Ok(has_ended)
+    }
+
+    /// The frames that a query of `table` showed, and whether it ran to its end.
+    async fn ask(&self, query: &Query, table: &str) -> Verdict<(Vec<Frame>, bool)> {
+        let sql = query.sql_on(table);
         let (mut frames, outcome) =
             self.target.execute(Request::new(&sql), query.limits, query.is_watched).await;
         let has_ended = outcome.is_ok();
@@ -125,10 +138,7 @@ impl<T: Target> Workload<T> {
             Err(error) if error.code == ErrorCode::Summarized && self.mix.summarizes => {}
             Err(error) => excuse(&sql, &error)?,
         }
-        if !frames.is_empty() {
-            self.history.lock().observe(Observation { query, floor, frames })?;
-        }
-        Ok(has_ended)
+        Ok((frames, has_ended))
     }
 
     async fn write_with_key(&self, random: &mut StdRng) -> Verdict {
@@ -176,7 +186,7 @@ impl<T: Target> Workload<T> {
             0 => format!(
                 "CREATE CUBE IF NOT EXISTS {name} ON {TABLE} ({keys}) WITH (budget = '100%')"
             ),
-            1 => format!("DROP CUBE IF EXISTS {name}"),
+            1 => format!("DROP CUBE IF EXISTS {name} ON {TABLE}"),
             _ if self.mix.summarizes && random.random_bool(0.8) => model::summarize(),
             _ => format!("OPTIMIZE {TABLE}"),
         };
