@@ -54,7 +54,10 @@ impl Group {
     /// The checkpoint from which this replica must now start over, if one has arrived.
     pub fn take_copy(&mut self, out: &mut Outbox) -> Option<Saved> {
         match mem::take(&mut self.repair) {
-            Repair::Arrived(copy) if self.can_start_from(&copy) => return Some(copy),
+            Repair::Arrived(copy) if self.can_start_from(&copy) => {
+                tracing::info!(group = self.id, index = copy.index, "repaired a damaged replica");
+                return Some(copy);
+            }
             Repair::Arrived(overtaken) => out.garbage.extend(overtaken.checkpoint.files),
             unfinished => self.repair = unfinished,
         }
