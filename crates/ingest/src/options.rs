@@ -267,11 +267,7 @@ impl FromStr for TotalRows {
     type Err = &'static str;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        match name {
-            "skip" => Ok(Self::Skip),
-            "keep" => Ok(Self::Keep),
-            _ => Err("skip or keep"),
-        }
+        among(name, [("skip", Self::Skip), ("keep", Self::Keep)]).ok_or("skip or keep")
     }
 }
 
@@ -279,11 +275,7 @@ impl FromStr for MergedNumbers {
     type Err = &'static str;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        match name {
-            "fill" => Ok(Self::Fill),
-            "once" => Ok(Self::Once),
-            _ => Err("fill or once"),
-        }
+        among(name, [("fill", Self::Fill), ("once", Self::Once)]).ok_or("fill or once")
     }
 }
 
@@ -299,6 +291,10 @@ impl FromStr for TimeUnit {
             _ => Err("s, ms, us or ns"),
         }
     }
+}
+
+fn among<T, const N: usize>(name: &str, choices: [(&str, T); N]) -> Option<T> {
+    choices.into_iter().find(|(known, _)| *known == name).map(|(_, choice)| choice)
 }
 
 fn switch(value: &str) -> Option<bool> {
