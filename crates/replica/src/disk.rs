@@ -4,12 +4,22 @@ use std::{
     fs::{self, File, OpenOptions},
     io::{self, Write},
     path::{Path, PathBuf},
+    time::SystemTime,
 };
 
 use bytes::Bytes;
 use pcube_model::{Error, Result};
 
-use crate::GroupId;
+use crate::{GroupId, mapping::Mapping};
+
+/// A file's contents in consecutive parts, of which there is at least one.
+pub type Chunks = Box<dyn ExactSizeIterator<Item = Result<Bytes>> + Send>;
+
+/// `bytes` in parts of at most `chunk_bytes`.
+pub(crate) fn split(bytes: Bytes, chunk_bytes: usize) -> Chunks {
+    let starts = (0..bytes.len().max(1)).step_by(chunk_bytes);
+    Box::new(starts.map(move |start| Ok(bytes.slice(start..bytes.len().min(start + chunk_bytes)))))
+}
 
 /// A flat folder of files.
 pub trait Disk: Send + Sync {
@@ -20,7 +30,19 @@ pub trait Disk: Send + Sync {
     fn append(&self, name: &str, bytes: &[u8]) -> Result<()>;
 
     /// The file's contents, which stay readable after it is replaced or removed.
+    ///
+    /// If the disk loses any of them later, they turn to zeros from there to the end at least.
     fn read(&self, name: &str) -> Result<Bytes>;
+
+    /// The file as a snapshot sends it. An owner that knows its format can check each part.
+    fn chunks(&self, name: &str, chunk_bytes: usize) -> Result<Chunks> {
+        Ok(split(self.read(name)?, chunk_bytes))
+    }
+
+    /// When the file was last written, on a disk that other programs can write to.
+    fn modified(&self, _name: &str) -> Option<SystemTime> {
+        None
+    }
 
     /// The names of all files, in rising order.
     fn list(&self) -> Result<Vec<String>>;
@@ -84,14 +106,12 @@ impl Disk for FileDisk {
         })
     }
 
-    #[expect(unsafe_code, reason = "mapping lets tables exceed memory")]
     fn read(&self, name: &str) -> Result<Bytes> {
-        self.with("read", name, |path| {
-            // SAFETY: one process holds the folder, and it never changes bytes once written:
-            // files are only extended, replaced by renaming, or unlinked.
-            let map = unsafe { memmap2::Mmap::map(&File::open(path)?) }?;
-            Ok(Bytes::from_owner(map))
-        })
+        self.with("read", name, |path| Mapping::new(&File::open(path)?).map(Bytes::from_owner))
+    }
+
+    fn modified(&self, name: &str) -> Option<SystemTime> {
+        fs::metadata(self.folder.join(name)).and_then(|metadata| metadata.modified()).ok()
     }
 
     fn list(&self) -> Result<Vec<String>> {

@@ -27,6 +27,7 @@ mod engine;
 mod event;
 mod group;
 mod log;
+mod mapping;
 mod memory;
 mod node;
 mod outbox;
@@ -36,7 +37,7 @@ mod roster;
 mod store;
 
 pub use config::{Config, TICK};
-pub use disk::{Disk, FileDisk, file_group, group_file};
+pub use disk::{Chunks, Disk, FileDisk, file_group, group_file};
 pub use engine::EngineLog;
 pub use event::{Checkpoint, Event, GroupId, MAX_ENTRY_BYTES, NodeId, Refusal, Status, Ticket};
 pub use log::{Change, Entry, Log, StoredGroup};

@@ -4,7 +4,7 @@ use pcube_model::Result;
 use pcube_protocol::node::{CubeAnswer, CubeQuestion, ShardAt};
 use pcube_tree::{Search, Survey, View};
 
-use crate::Worker;
+use crate::{Worker, damage::guarded};
 
 impl Worker {
     pub(crate) async fn about_cubes(
@@ -14,8 +14,8 @@ impl Worker {
     ) -> Result<CubeAnswer> {
         let shard = self.shards.get(at.shard)?;
         let pieces = shard.pieces(&at.head).await?;
-        let job = move || {
-            let views: Vec<View> = pieces.iter().map(|piece| piece.view.clone()).collect();
+        let views: Vec<View> = pieces.iter().map(|piece| piece.view.clone()).collect();
+        let ask = move || {
             let mut answer = CubeAnswer::default();
             match question {
                 CubeQuestion::Glance(layout, group_bys) => {
@@ -34,6 +34,7 @@ impl Worker {
             }
             Ok(answer)
         };
+        let job = move || guarded(&pieces, ask);
         self.context.host.offload(job).await.inspect_err(|error| shard.note(error))
     }
 }

@@ -8,6 +8,7 @@
 
 mod chunks;
 mod cubes;
+mod damage;
 mod health;
 mod merge_policy;
 pub mod node;

@@ -12,13 +12,14 @@ use pcube_tree::{Cursor, Search};
 
 use crate::{
     Worker,
-    readers::Reader,
+    damage::guarded,
+    readers::{OpenCursor, Reader},
     shard::{Piece, Shard},
 };
 
 /// Where a shard's part of the round begins.
 enum Start {
-    Resume(Box<Cursor>),
+    Resume(Box<OpenCursor>),
     Open(Arc<[Piece]>),
 }
 
@@ -80,20 +81,21 @@ fn run(
             Start::Resume(cursor) => *cursor,
             Start::Open(pieces) => {
                 let views = pieces.iter().map(|piece| piece.view.clone()).collect();
-                Cursor::open(&search, views).inspect_err(|error| shard.note(error))?
+                let cursor = guarded(&pieces, || Cursor::open(&search, views));
+                (cursor.inspect_err(|error| shard.note(error))?, pieces)
             }
         };
         Ok((shard, cursor, effort))
     };
     let mut opened: Vec<Result<_>> = tasks.into_iter().map(open).collect();
-    let cursors = opened.iter_mut().flatten().map(|(_, cursor, effort)| (cursor, *effort));
+    let cursors = opened.iter_mut().flatten().map(|(_, (cursor, _), effort)| (cursor, *effort));
     pcube_tree::refine(&mut cursors.collect::<Vec<_>>(), interrupted);
-    let report = |opened: Result<(Arc<Shard>, Cursor, Effort)>| {
-        let (shard, cursor, _) = opened?;
-        let report = cursor.report();
+    let report = |opened: Result<(Arc<Shard>, OpenCursor, Effort)>| {
+        let (shard, (cursor, pieces), _) = opened?;
+        let report = guarded(&pieces, || cursor.report());
         match &report {
             Ok(report) if report.is_complete() => {}
-            Ok(_) => drop(reader.cursors.lock().insert(shard.store.shard, cursor)),
+            Ok(_) => drop(reader.cursors.lock().insert(shard.store.shard, (cursor, pieces))),
             Err(error) if error.code == ErrorCode::Corrupt => shard.note(error),
             Err(_) => {}
         }

@@ -10,15 +10,18 @@ use pcube_protocol::{
 };
 use pcube_tree::{Cursor, Search};
 
-use crate::streams::Stream;
+use crate::{shard::Piece, streams::Stream};
 
 const MAX_READERS: usize = 4096;
+
+/// A cursor, and the segments that it reads.
+pub type OpenCursor = (Cursor, Arc<[Piece]>);
 
 /// One statement's cursors and streams. Each is taken out while it is in use.
 #[derive(Default)]
 pub struct Reader {
     pub search: Mutex<Option<Arc<Search>>>,
-    pub cursors: Mutex<BTreeMap<ShardId, Cursor>>,
+    pub cursors: Mutex<BTreeMap<ShardId, OpenCursor>>,
     pub streams: Mutex<BTreeMap<ShardId, Stream>>,
     pub closed: Cancel,
 }

@@ -9,6 +9,7 @@ use pcube_tree::View;
 
 use crate::{
     Worker, chunks,
+    damage::guarded,
     node::unavailable,
     shard::{Change, Piece, Pin},
 };
@@ -17,6 +18,8 @@ type Items = Box<dyn Iterator<Item = Result<Item>> + Send>;
 
 pub struct Stream {
     items: Items,
+    /// The segments that the items are made from.
+    pieces: Arc<[Piece]>,
     position: u64,
     _history: Option<Pin>,
 }
@@ -27,7 +30,8 @@ impl Worker {
         let shard = self.shards.get(at.shard)?;
         let follows = matches!(read, Read::Segments { follow: true } | Read::Since(_));
         let history = follows.then(|| shard.state().history.pin(at.head.writes));
-        let mut pieces = shard.pieces(&at.head).await?.to_vec();
+        let all = shard.pieces(&at.head).await?;
+        let mut pieces = all.to_vec();
         pieces.retain(|piece| match read {
             Read::WholeRows { .. } => !piece.view.is_summarized(),
             Read::Cells(_) => piece.view.is_summarized(),
@@ -55,19 +59,18 @@ impl Worker {
                 self.parts(changes.ok_or_else(|| lost(at.shard))?)
             }
         };
-        reader.streams.lock().insert(at.shard, Stream { items, position: 0, _history: history });
+        let stream = Stream { items, pieces: all, position: 0, _history: history };
+        reader.streams.lock().insert(at.shard, stream);
         Ok(())
     }
 
     /// Segments are verified before they leave, so that damage is found where it can be repaired.
     fn parts(&self, changes: Vec<Change>) -> Items {
         let chunk_bytes = self.context.tuning.chunk_bytes;
-        Box::new(changes.into_iter().flat_map(move |change| {
+        Box::new(changes.into_iter().flat_map(move |change| -> Items {
             match change.piece().map_or(Ok(()), |piece| piece.view.segment().verify()) {
-                Ok(()) => {
-                    change.into_parts(chunk_bytes).into_iter().map(Item::Part).map(Ok).collect()
-                }
-                Err(error) => vec![Err(error)],
+                Ok(()) => Box::new(change.into_parts(chunk_bytes).map(|part| part.map(Item::Part))),
+                Err(error) => Box::new(iter::once(Err(error))),
             }
         }))
     }
@@ -103,7 +106,7 @@ impl Worker {
         };
         let replica = self.shards.get(shard);
         let job = move || {
-            let item = stream.items.next().transpose();
+            let item = guarded(&stream.pieces, || stream.items.next().transpose());
             let item = item.inspect_err(|error| replica.iter().for_each(|r| r.note(error)))?;
             stream.position += 1;
             reader.streams.lock().entry(shard).or_insert(stream);
@@ -123,7 +126,7 @@ impl Worker {
     ) -> Result<Envelope> {
         let shard = self.shards.get(at.shard)?;
         let pieces = shard.pieces(&at.head).await?;
-        let job = move || {
+        let measure = move |pieces: &[Piece]| {
             let mut total = Envelope::default();
             for view in pieces.iter().map(|piece| &piece.view) {
                 filter
@@ -139,6 +142,7 @@ impl Worker {
             }
             Ok(total)
         };
+        let job = move || guarded(&pieces, || measure(&pieces));
         self.context.host.compute(job).await.inspect_err(|error| shard.note(error))
     }
 }

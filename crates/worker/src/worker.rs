@@ -11,6 +11,7 @@ use pcube_replica::{MAX_ENTRY_BYTES, Node, Refusal};
 use tokio::sync::Semaphore;
 
 use crate::{
+    damage::SegmentDisk,
     node::{Context, Groups, Miss, Storage, encode},
     readers::Readers,
     shard,
@@ -33,6 +34,8 @@ impl Worker {
     /// Opens the replicas in `storage` and starts looking after them.
     pub fn open(context: &Arc<Context>, storage: Storage) -> Result<Arc<Self>> {
         let shards = Shards::new(context.clone(), storage.disk.clone());
+        let disk = Arc::new(SegmentDisk { disk: storage.disk, shards: shards.clone() });
+        let storage = Storage { disk, log: storage.log };
         let worker = Arc::new(Self {
             context: context.clone(),
             groups: Groups::open(context, storage, shards.clone())?,

@@ -149,6 +149,19 @@ fn a_corrupt_replica_is_rebuilt_from_its_peers() {
 }
 
 #[test]
+fn a_snapshot_does_not_copy_a_segment_that_was_cut_short() {
+    let mut cluster = filled(1, 1, "shards = 1");
+    cluster.any().run("OPTIMIZE t");
+    let file = segment_files(&cluster.data("w1")).remove(0);
+    fs::File::options().write(true).open(file).unwrap().set_len(100).unwrap();
+    let is_sound = |status: &ClusterStatus| status.shards[0].replicas[0].lag.is_some();
+    cluster.await_status("nobody has read the damage", is_sound);
+    cluster.start("w2");
+    cluster.await_status("the snapshot has found it", |status| !is_sound(status));
+    assert!(segment_files(&cluster.data("w2")).is_empty());
+}
+
+#[test]
 fn a_node_of_another_cluster_is_refused() {
     let (mut ours, mut theirs) = (Cluster::new(1, 0), Cluster::new(1, 1));
     theirs.id("w1");

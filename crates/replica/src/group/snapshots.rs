@@ -16,6 +16,7 @@ use rand::RngExt;
 use super::{Group, recovery::Repair};
 use crate::{
     config::PATIENCE_TICKS,
+    disk::{self, Chunks},
     group_file,
     outbox::Outbox,
     packet::{Body, Chunk},
@@ -31,24 +32,25 @@ pub(super) struct Sending {
     chunk: Chunk,
     sent: u64,
     /// What is left of its part, then the later parts.
-    parts: VecDeque<Bytes>,
+    parts: VecDeque<Chunks>,
     /// Whether a damaged follower asked for it. If not, Raft did.
     is_repair: bool,
 }
 
 impl Sending {
-    fn cut(&mut self, max_bytes: usize) {
+    fn cut(&mut self) -> Result<()> {
         let part = &mut self.parts[0];
-        self.chunk.bytes = part.split_to(max_bytes.min(part.len()));
-        self.chunk.is_last = part.is_empty() && self.parts.len() == 1;
+        self.chunk.bytes = part.next().transpose()?.unwrap_or_default();
+        self.chunk.is_last = part.len() == 0 && self.parts.len() == 1;
+        Ok(())
     }
 
-    fn advance(&mut self, max_bytes: usize) {
-        if self.parts.pop_front_if(|part| part.is_empty()).is_some() {
+    fn advance(&mut self) -> Result<()> {
+        if self.parts.pop_front_if(|part| part.len() == 0).is_some() {
             self.chunk.part += 1;
         }
         self.chunk.number += 1;
-        self.cut(max_bytes);
+        self.cut()
     }
 }
 
@@ -86,16 +88,18 @@ impl Group {
         let chunk =
             Chunk { term, transfer, number: 0, part: 0, bytes: Bytes::new(), is_last: false };
         let mut sending = Sending { chunk, sent: self.now, parts, is_repair };
-        sending.cut(self.config.chunk_bytes);
+        // The first part is in memory, so it cannot fail.
+        sending.cut().ok()?;
         let first = sending.chunk.clone();
         self.sending.insert(to, sending);
         Some(first)
     }
 
-    fn read_parts(&self, snapshot: &Snapshot) -> Result<VecDeque<Bytes>> {
-        let mut parts = VecDeque::from([snapshot.data.clone()]);
+    fn read_parts(&self, snapshot: &Snapshot) -> Result<VecDeque<Chunks>> {
+        let chunk_bytes = self.config.chunk_bytes;
+        let mut parts = VecDeque::from([disk::split(snapshot.data.clone(), chunk_bytes)]);
         for file in head_of(snapshot)?.checkpoint.files {
-            parts.push_back(self.disk.read(&file)?);
+            parts.push_back(self.disk.chunks(&file, chunk_bytes)?);
         }
         Ok(parts)
     }
@@ -114,7 +118,11 @@ impl Group {
         if sending.chunk.is_last {
             return self.end_sending(by, SnapshotStatus::Finish);
         }
-        sending.advance(self.config.chunk_bytes);
+        if let Err(error) = sending.advance() {
+            tracing::error!(group = self.id, "cannot send a snapshot: {error}");
+            self.sending.remove(&by);
+            return self.unsendable.push(by);
+        }
         sending.sent = self.now;
         let chunk = sending.chunk.clone();
         self.send(by, Body::Chunk(chunk), out);

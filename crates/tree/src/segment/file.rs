@@ -12,8 +12,12 @@
 
 use std::{
     marker::PhantomData,
-    ops::Deref,
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    ops::{Deref, Range},
+    sync::atomic::{
+        AtomicBool,
+        Ordering::{Acquire, Relaxed},
+        fence,
+    },
 };
 
 use bytemuck::Pod;
@@ -123,13 +127,8 @@ impl File {
         let trailer =
             file.bytes.len().checked_sub(TRAILER_BYTES).filter(|_| file.bytes.ends_with(&MAGIC));
         let trailer = trailer.ok_or_else(|| file.corrupt("it does not end as a segment does"))?;
-        let body = usize::try_from(file.read::<u64>(trailer)).unwrap_or(usize::MAX);
-        let blocks = body.div_ceil(CHECKED_BYTES);
-        if body.saturating_add(4 * blocks) > trailer
-            || crc32fast::hash(&file.bytes[body..trailer + 12]) != file.read::<u32>(trailer + 12)
-        {
-            return Err(file.corrupt("its header fails its checksum"));
-        }
+        file.body = usize::try_from(file.read::<u64>(trailer)).unwrap_or(usize::MAX);
+        file.check_header()?;
         let version = file.read::<u32>(trailer + 8);
         if version != FORMAT_VERSION {
             let message = format!(
@@ -138,8 +137,7 @@ impl File {
             );
             return Err(Error::new(ErrorCode::Incompatible, message));
         }
-        file.body = body;
-        file.checked.resize_with(blocks, AtomicBool::default);
+        file.checked.resize_with(file.body.div_ceil(CHECKED_BYTES), AtomicBool::default);
         Ok(file)
     }
 
@@ -199,7 +197,38 @@ impl File {
 
     /// Checks every block again, however it fared before.
     pub fn verify(&self) -> Result<()> {
+        self.check_intact()?;
+        self.check_header()?;
         (0..self.checked.len()).try_for_each(|block| self.check_block(block))
+    }
+
+    /// Fails if the bytes have lost their end. A mapping does when its file is cut short, or any
+    /// page of it is unreadable, so this vouches for all the reads before it.
+    pub fn check_intact(&self) -> Result<()> {
+        fence(Acquire);
+        match self.bytes.ends_with(&MAGIC) {
+            true => Ok(()),
+            false => Err(self.corrupt("it was cut short, or the disk cannot read it")),
+        }
+    }
+
+    /// A copy of some bytes, whose blocks are checked again once it is made.
+    pub fn copy(&self, range: Range<usize>) -> Result<Bytes> {
+        let copy = Bytes::copy_from_slice(&self.bytes[range.clone()]);
+        let end = range.end.div_ceil(CHECKED_BYTES).min(self.checked.len());
+        (range.start / CHECKED_BYTES..end).try_for_each(|block| self.check_block(block))?;
+        if range.end > self.body {
+            self.check_header()?;
+        }
+        self.check_intact().map(|()| copy)
+    }
+
+    fn check_header(&self) -> Result<()> {
+        let trailer = self.bytes.len() - TRAILER_BYTES;
+        let is_sound = self.body.saturating_add(4 * self.body.div_ceil(CHECKED_BYTES)) <= trailer
+            && crc32fast::hash(&self.bytes[self.body..trailer + 12])
+                == self.read::<u32>(trailer + 12);
+        if is_sound { Ok(()) } else { Err(self.corrupt("its header fails its checksum")) }
     }
 
     #[inline]

@@ -9,6 +9,7 @@ mod read_ahead;
 
 use std::{
     fmt,
+    ops::Range,
     sync::{Arc, OnceLock},
 };
 
@@ -28,6 +29,8 @@ pub struct Segment {
     pub(crate) header: Header,
     pub(crate) nodes: Array<Node>,
     pub(crate) cuboids: Vec<crate::cuboid::Nested>,
+    /// Kept apart from the mapped nodes, so that it holds even if the file is lost.
+    rows: u64,
     columns: Vec<OnceLock<Result<Arc<StoredColumn>>>>,
     dimensions: Vec<OnceLock<Result<Arc<Dimension>>>>,
 }
@@ -76,7 +79,9 @@ impl Segment {
         let columns = header.columns.iter().map(|_| OnceLock::new()).collect();
         let dimensions = header.dimensions.iter().map(|_| OnceLock::new()).collect();
         let cuboids = header.cuboids.iter().map(|_| Default::default()).collect();
-        Ok(Self { file, header, nodes, cuboids, columns, dimensions })
+        let summarized: u64 = header.blocks.iter().map(|block| block.rows).sum();
+        let rows = u64::from(nodes[0].rows) + summarized;
+        Ok(Self { file, header, nodes, cuboids, rows, columns, dimensions })
     }
 
     /// The bytes that it was read from.
@@ -89,10 +94,19 @@ impl Segment {
         self.file.verify()
     }
 
+    /// Fails if its file has lost bytes, in which case nothing that was read from it holds.
+    pub fn check_intact(&self) -> Result<()> {
+        self.file.check_intact()
+    }
+
+    /// A checked copy of some of its bytes, to send elsewhere.
+    pub fn copy(&self, range: Range<usize>) -> Result<Bytes> {
+        self.file.copy(range)
+    }
+
     /// How many rows it was written with.
     pub fn rows(&self) -> u64 {
-        u64::from(self.nodes[0].rows)
-            + self.header.blocks.iter().map(|block| block.rows).sum::<u64>()
+        self.rows
     }
 
     /// The column at this position, unless the table gained it after the segment was written.

@@ -8,6 +8,7 @@ use pcube_tree::View;
 
 use super::{Piece, Pin, Shard, State};
 use crate::{
+    damage::guarded,
     merge_policy::{self, Run},
     node::unavailable,
 };
@@ -24,7 +25,7 @@ struct Merge {
     shard: Arc<Shard>,
     runs: Vec<u64>,
     design: Arc<Design>,
-    inputs: Vec<View>,
+    inputs: Vec<Piece>,
     /// How many writes the inputs reflect.
     start: Pin,
     outputs: Vec<Piece>,
@@ -77,7 +78,7 @@ impl Shard {
         }
         state.merging.extend(&runs);
         let chosen = state.history.latest().iter().filter(|piece| runs.contains(&piece.run));
-        let inputs = chosen.map(|piece| piece.view.clone()).collect();
+        let inputs = chosen.cloned().collect();
         let writes = state.history.writes();
         let (design, start) = (state.design.clone(), state.history.pin(writes));
         Some(Merge { shard: self.clone(), runs, design, inputs, start, outputs: Vec::new() })
@@ -113,14 +114,19 @@ impl Merge {
 
     fn write(&mut self) -> Result<()> {
         let (store, run) = (&self.shard.store, self.runs[0]);
-        pcube_tree::merge(&self.design.layout, &self.inputs, None, &mut |segment| {
+        let views: Vec<View> = self.inputs.iter().map(|piece| piece.view.clone()).collect();
+        let mut keep = |segment: Vec<u8>| {
             if store.context.is_stopping() {
                 return Err(unavailable("the node is shutting down"));
             }
             self.outputs.push(store.keep(run, self.design.revision, segment.into(), &[])?);
             self.shard.context().host.failpoint("merge::after_write");
             Ok(())
-        })
+        };
+        guarded(&self.inputs, || pcube_tree::merge(&self.design.layout, &views, None, &mut keep))?;
+        // The outputs get checksums of their own, which would hide damage done to the inputs
+        // since a query first read them.
+        views.iter().try_for_each(|view| view.segment().verify())
     }
 
     /// Repeats the deletes that committed meanwhile, then replaces the inputs by the outputs.

@@ -139,9 +139,11 @@ impl Shard {
             self.fold().await?;
         }
         let pieces = self.state().history.at(head.writes).cloned();
-        pieces.ok_or_else(|| {
+        let pieces = pieces.ok_or_else(|| {
             unavailable(format!("node {node} no longer has that version of shard {shard}"))
-        })
+        })?;
+        self.store.recheck(&pieces).inspect_err(|error| self.note(error))?;
+        Ok(pieces)
     }
 
     /// Carries out the queued writes.
@@ -161,6 +163,7 @@ impl Shard {
         let Some(changes) = state.queued.front().cloned() else { return Ok(false) };
         let mut pieces = state.history.latest().to_vec();
         drop(state);
+        self.store.recheck(&pieces)?;
         changes.iter().try_for_each(|change| change.apply(&mut pieces))?;
         let (mut state, now) = (self.state(), self.context().host.now());
         state.queued.pop_front();

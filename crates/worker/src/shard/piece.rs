@@ -1,14 +1,15 @@
 //! A replica's segments, and the changes that writes make to them.
 
-use std::sync::Arc;
+use std::{iter, slice, sync::Arc, time::SystemTime};
 
 use bytes::Bytes;
+use parking_lot::Mutex;
 use pcube_model::{Error, ErrorCode, Expr, Result, Summarize};
-use pcube_protocol::node::{Part, ShardId};
+use pcube_protocol::node::{Chunk, Part, ShardId};
 use pcube_replica::{Disk, group_file};
 use pcube_tree::View;
 
-use crate::{chunks, node::Context, restore_view};
+use crate::{chunks, damage::guarded, node::Context, restore_view};
 
 /// One segment of a replica, less its deleted rows.
 #[derive(Clone)]
@@ -21,6 +22,8 @@ pub struct Piece {
     pub file: Option<Arc<str>>,
     pub bytes: Bytes,
     pub view: View,
+    /// When its file was last written, as of the checks that its blocks have passed.
+    modified: Option<Arc<Mutex<SystemTime>>>,
 }
 
 impl Piece {
@@ -56,21 +59,25 @@ impl Change {
         Ok(())
     }
 
-    /// The parts that would make the same change to another shard.
-    pub fn into_parts(self, chunk_bytes: usize) -> Vec<Part> {
-        match self {
-            Self::Add(piece) => {
-                chunks(piece.bytes.clone(), piece.deletions(), chunk_bytes).map(Part::Add).collect()
-            }
-            Self::Delete(filter) => vec![Part::Delete(filter)],
-            Self::Summarize(summarize) => vec![Part::Summarize(summarize)],
-        }
+    /// The parts that would make the same change to another shard. None borrows from a mapping,
+    /// whose bytes could be lost before they are sent.
+    pub fn into_parts(self, chunk_bytes: usize) -> Box<dyn Iterator<Item = Result<Part>> + Send> {
+        let piece = match self {
+            Self::Add(piece) => piece,
+            Self::Delete(filter) => return Box::new(iter::once(Ok(Part::Delete(filter)))),
+            Self::Summarize(how) => return Box::new(iter::once(Ok(Part::Summarize(how)))),
+        };
+        Box::new(chunks(piece.bytes.clone(), piece.deletions(), chunk_bytes).map(move |chunk| {
+            let start = chunk.offset as usize;
+            let bytes = piece.view.segment().copy(start..start + chunk.bytes.len())?;
+            Ok(Part::Add(Chunk { bytes, ..chunk }))
+        }))
     }
 }
 
 fn shrink(pieces: &mut Vec<Piece>, left_of: impl Fn(&View) -> Result<View>) -> Result<()> {
     for piece in pieces.iter_mut() {
-        piece.view = left_of(&piece.view)?;
+        piece.view = guarded(slice::from_ref(piece), || left_of(&piece.view))?;
     }
     pieces.retain(|piece| piece.view.rows() > 0);
     Ok(())
@@ -99,10 +106,11 @@ impl Store {
     pub fn inline(&self, run: u64, revision: u64, bytes: Bytes, deletions: &[u8]) -> Result<Piece> {
         let name = format!("a logged segment of shard {}", self.shard);
         let view = restore_view(&name, bytes.clone(), deletions)?;
-        Ok(Piece { run, revision, file: None, bytes, view })
+        Ok(Piece { run, revision, file: None, bytes, view, modified: None })
     }
 
     pub fn open(&self, run: u64, revision: u64, name: &str, deletions: &[u8]) -> Result<Piece> {
+        let modified = self.disk.modified(name).map(|time| Arc::new(Mutex::new(time)));
         let bytes = self.disk.read(name).map_err(|error| match self.disk.list() {
             Ok(names) if !names.iter().any(|listed| listed == name) => {
                 Error::new(ErrorCode::Corrupt, format!("the segment file {name} is missing"))
@@ -110,7 +118,22 @@ impl Store {
             _ => error,
         })?;
         let view = restore_view(name, bytes.clone(), deletions)?;
-        Ok(Piece { run, revision, file: Some(name.into()), bytes, view })
+        Ok(Piece { run, revision, file: Some(name.into()), bytes, view, modified })
+    }
+
+    /// Verifies each piece whose file another program has written to. Its mapping shows the new
+    /// bytes, even in blocks that have passed their checks.
+    pub fn recheck(&self, pieces: &[Piece]) -> Result<()> {
+        for piece in pieces {
+            if let (Some(name), Some(known)) = (&piece.file, &piece.modified)
+                && let Some(modified) = self.disk.modified(name)
+                && modified != *known.lock()
+            {
+                piece.view.segment().verify()?;
+                *known.lock() = modified;
+            }
+        }
+        Ok(())
     }
 
     /// Removes a file that no checkpoint names. If that fails, the next start removes it.
