@@ -14,8 +14,7 @@ mod upload;
 
 use std::sync::Arc;
 
-use pcube_protocol::{Database, Tokens};
-use tokio::net::TcpListener;
+use pcube_protocol::{Database, Tokens, port::Port};
 use tokio_rustls::rustls::ServerConfig;
 
 use crate::backend::Backend;
@@ -43,12 +42,12 @@ impl Gateway {
 
     /// Serves the HTTP API, the console and the metrics. Dropping the future closes every
     /// connection.
-    pub async fn serve_http(self, listener: TcpListener) {
-        http::serve(self.0, listener).await;
+    pub async fn serve_http(self, port: Port) {
+        http::serve(self.0, port).await;
     }
 
     /// Serves PostgreSQL's protocol. Dropping the future closes every connection.
-    pub async fn serve_postgres(self, listener: TcpListener) {
-        postgres::serve(self.0, listener).await;
+    pub async fn serve_postgres(self, port: Port) {
+        postgres::serve(self.0, port).await;
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use pcube_model::{Error, ErrorCode};
 
-/// The most open connections on one port. More wait to be accepted.
+/// The most clients on one port, given enough file descriptors. More wait their turn.
 pub const CONNECTIONS: usize = 512;
 
 /// The most statements that run at once. More wait their turn.

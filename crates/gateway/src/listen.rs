@@ -1,24 +1,20 @@
-//! Accepts a bounded number of connections, and drops those that stop reading.
+//! Serves a port's connections, and drops those that stop reading.
 
 use std::{
     io::{self, IoSlice},
     pin::Pin,
     task::{Context, Poll, ready},
-    time::Duration,
 };
 
+use pcube_protocol::port::{Port, Slot};
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
-    net::{TcpListener, TcpStream},
-    task::JoinSet,
+    net::TcpStream,
     time::{Sleep, sleep},
 };
 use tracing::Instrument;
 
 use crate::limits;
-
-/// How long to wait after a failure to accept, which is usually a lack of file descriptors.
-const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 
 /// A connection, with or without TLS.
 pub(crate) trait Duplex: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
@@ -26,33 +22,20 @@ pub(crate) trait Duplex: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Duplex for T {}
 
 /// Runs `serve` for each connection, until the future is dropped, which ends them all.
-pub(crate) async fn accept<F>(listener: TcpListener, serve: impl Fn(Socket) -> F)
+pub(crate) async fn accept<F>(port: Port, serve: impl Fn(Socket, Slot) -> F)
 where
     F: Future<Output = io::Result<()>> + Send + 'static,
 {
-    let mut connections = JoinSet::new();
-    loop {
-        let accepted = tokio::select! {
-            Some(_) = connections.join_next() => continue,
-            accepted = listener.accept(), if connections.len() < limits::CONNECTIONS => accepted,
+    port.serve(limits::CONNECTIONS, |stream, peer, slot| {
+        let connection = Socket::new(stream).map(|socket| serve(socket, slot));
+        let logged = async move {
+            if let Err(error) = async { connection?.await }.await {
+                tracing::debug!(%error, "the connection broke");
+            }
         };
-        match accepted.and_then(|(stream, peer)| Ok((Socket::new(stream)?, peer))) {
-            Ok((socket, peer)) => {
-                let span = tracing::info_span!("client", %peer);
-                connections.spawn(log_failure(serve(socket)).instrument(span));
-            }
-            Err(error) => {
-                tracing::warn!(%error, "cannot accept a connection");
-                sleep(ACCEPT_RETRY).await;
-            }
-        }
-    }
-}
-
-async fn log_failure(connection: impl Future<Output = io::Result<()>>) {
-    if let Err(error) = connection.await {
-        tracing::debug!(%error, "the connection broke");
-    }
+        logged.instrument(tracing::info_span!("client", %peer))
+    })
+    .await;
 }
 
 /// A TCP stream whose writes fail once the peer has read nothing for [`limits::STALL`].

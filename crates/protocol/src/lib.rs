@@ -9,6 +9,7 @@ mod frame;
 pub mod json;
 mod load;
 pub mod node;
+pub mod port;
 mod request;
 mod revival;
 pub mod rpc;

@@ -1,6 +1,7 @@
 //! `pcube serve`, `pcube coordinator` and `pcube worker`: one kind of process, in three roles.
 
 mod args;
+mod descriptors;
 mod listen;
 mod logging;
 mod process;

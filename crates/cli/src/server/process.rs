@@ -8,6 +8,7 @@ use pcube_model::{Error, ErrorCode, Result};
 use pcube_protocol::{
     Database,
     node::Transport,
+    port::Port,
     rpc::{Endpoint, Peers, Server},
 };
 use tokio::{
@@ -18,6 +19,7 @@ use tokio::{
 
 use super::{
     args::{CommonArgs, GatewayArgs, Membership, NodeArgs},
+    descriptors,
     listen::{Listener, Security},
 };
 
@@ -49,6 +51,8 @@ impl Process {
         let rpc = listen(&args.listen)?;
         let http = gateways.http.as_deref().map(listen).transpose()?;
         let postgres = gateways.postgres.as_deref().map(listen).transpose()?;
+        let ports = 1 + usize::from(http.is_some()) + usize::from(postgres.is_some());
+        let descriptors = descriptors::for_connections().map_err(cannot_start)? / ports;
         let stop = Box::pin(runtime.block_on(async { stop_signal() })?);
 
         let mut config = Config { tuning: common.tuning.into(), ..Config::standalone(args.data) };
@@ -68,30 +72,26 @@ impl Process {
             listen = %rpc.bound,
             http = bound(&http).map(tracing::field::display),
             postgres = bound(&postgres).map(tracing::field::display),
+            connections_per_port = descriptors,
             "listening"
         );
-        process.runtime.spawn(process.server.clone().run(rpc.socket));
-        process.mount_gateways(security, http, postgres);
+        let port = |listener: Listener| Port::new(listener.socket, descriptors);
+        process.runtime.spawn(process.server.clone().run(port(rpc)));
+        process.mount_gateways(security, http.map(port), postgres.map(port));
         Ok(process)
     }
 
-    fn mount_gateways(
-        &self,
-        security: Security,
-        http: Option<Listener>,
-        postgres: Option<Listener>,
-    ) {
+    fn mount_gateways(&self, security: Security, http: Option<Port>, postgres: Option<Port>) {
         if http.is_none() && postgres.is_none() {
             return;
         }
         let (Security { tokens, tls, .. }, database) = (security, self.node.clone());
         let gateway = Gateway::new(pcube_gateway::Config { database, tokens, tls });
-        if let Some(Listener { socket, .. }) = http {
-            let gateway = gateway.clone();
-            self.runtime.spawn(async move { gateway.serve_http(socket).await });
+        if let Some(port) = http {
+            self.runtime.spawn(gateway.clone().serve_http(port));
         }
-        if let Some(Listener { socket, .. }) = postgres {
-            self.runtime.spawn(async move { gateway.serve_postgres(socket).await });
+        if let Some(port) = postgres {
+            self.runtime.spawn(gateway.serve_postgres(port));
         }
     }
 

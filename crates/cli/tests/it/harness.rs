@@ -23,17 +23,24 @@ use tempfile::TempDir;
 pub struct Scratch {
     folder: TempDir,
     variables: Vec<(String, String)>,
+    /// A shell script that every command is run through.
+    wrapper: Option<String>,
 }
 
 impl Scratch {
     /// Its commands use an embedded database in the default folder.
     pub fn new() -> Self {
-        Self { folder: TempDir::new().unwrap(), variables: Vec::new() }
+        Self { folder: TempDir::new().unwrap(), variables: Vec::new(), wrapper: None }
     }
 
     /// Sets an environment variable for all later commands, servers included.
     pub fn set(&mut self, name: &str, value: &str) {
         self.variables.push((name.into(), value.into()));
+    }
+
+    /// Sets the limits on open files of all later commands.
+    pub fn limit_open_files(&mut self, soft: u32, hard: u32) {
+        self.wrapper = Some(format!(r#"ulimit -Sn {soft} && ulimit -Hn {hard} && exec "$0" "$@""#));
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -45,7 +52,9 @@ impl Scratch {
     }
 
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_pcube"));
+        let binary = env!("CARGO_BIN_EXE_pcube");
+        let mut command = Command::new(if self.wrapper.is_some() { "sh" } else { binary });
+        command.args(self.wrapper.iter().flat_map(|script| ["-c", script, binary]));
         for (name, _) in env::vars().filter(|(name, _)| name.starts_with("PCUBE_")) {
             command.env_remove(name);
         }
@@ -137,7 +146,8 @@ impl Drop for Process {
 
 pub struct Server {
     pub process: Process,
-    listening: Json,
+    /// What it logged once its ports were open.
+    pub listening: Json,
 }
 
 impl Server {

@@ -162,6 +162,21 @@ fn a_bad_connection_costs_only_itself() {
 }
 
 #[test]
+fn idle_connections_leave_descriptors_for_storage_and_clients() {
+    let mut scratch = Scratch::new();
+    scratch.set("PCUBE_TOKEN", "a-token-of-some-length");
+    scratch.set("PCUBE_INLINE_BYTES", "1");
+    scratch.limit_open_files(64, 200);
+    let server = scratch.serve(&["--http", "127.0.0.1:0", "--postgres", "127.0.0.1:0"]);
+    assert_eq!(server.listening["connections_per_port"], (200 - 128) / 3);
+    let ports = ["listen", "http", "postgres"].repeat(100);
+    let _idle: Vec<_> =
+        ports.iter().map(|port| TcpStream::connect(server.address(port)).unwrap()).collect();
+    scratch.sql("CREATE TABLE t (n INT); INSERT INTO t VALUES (1), (2); OPTIMIZE t");
+    assert_eq!(scratch.sql("SELECT sum(n) FROM t WHERE n % 2 = 0"), "2");
+}
+
+#[test]
 fn the_example_configurations_start() {
     let mut scratch = Scratch::new();
     let own = format!("127.0.0.1:{}", free_ports(1));

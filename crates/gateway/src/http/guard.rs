@@ -12,7 +12,7 @@ use axum::{
     response::Response,
 };
 use pcube_model::{Error, ErrorCode};
-use pcube_protocol::Access;
+use pcube_protocol::{Access, port::Slot};
 
 use super::{
     Shared,
@@ -35,7 +35,11 @@ impl FromRequestParts<Shared> for Caller {
             scheme.eq_ignore_ascii_case("bearer").then(|| token.trim_start())
         });
         let access = backend.tokens.check(credentials);
-        access.map(Self).map_err(|error| Refusal(StatusCode::UNAUTHORIZED, error))
+        let access = access.map_err(|error| Refusal(StatusCode::UNAUTHORIZED, error))?;
+        if let Some(slot) = parts.extensions.get::<Slot>() {
+            slot.admit().await;
+        }
+        Ok(Self(access))
     }
 }
 

@@ -17,12 +17,16 @@ use axum::{
     Router, middleware,
     routing::{MethodRouter, delete, get, post},
 };
-use hyper::server::conn::http1;
+use hyper::{
+    server::conn::http1,
+    service::{Service, service_fn},
+};
 use hyper_util::{
     rt::{TokioIo, TokioTimer},
     service::TowerToHyperService,
 };
-use tokio::{net::TcpListener, time::timeout};
+use pcube_protocol::port::{Port, Slot};
+use tokio::time::timeout;
 
 use crate::{
     backend::Backend,
@@ -60,21 +64,27 @@ fn router(backend: Shared) -> Router {
         .with_state(backend)
 }
 
-pub(crate) async fn serve(backend: Shared, listener: TcpListener) {
+pub(crate) async fn serve(backend: Shared, port: Port) {
     let router = router(backend.clone());
-    listen::accept(listener, |socket| converse(backend.clone(), router.clone(), socket)).await;
+    listen::accept(port, |socket, slot| converse(backend.clone(), router.clone(), socket, slot))
+        .await;
 }
 
-async fn converse(backend: Shared, router: Router, socket: Socket) -> io::Result<()> {
+async fn converse(backend: Shared, router: Router, socket: Socket, slot: Slot) -> io::Result<()> {
     let stream: Box<dyn Duplex> = match &backend.tls {
         Some(tls) => Box::new(timeout(limits::GREETING, tls.accept(socket)).await??),
         None => Box::new(socket),
     };
+    let routes = TowerToHyperService::new(router);
+    let service = service_fn(move |mut request: hyper::Request<_>| {
+        request.extensions_mut().insert(slot.clone());
+        routes.call(request)
+    });
     // Hyper drops a request's future when its client hangs up, which cancels the work.
     http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(limits::GREETING)
-        .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router))
+        .serve_connection(TokioIo::new(stream), service)
         .await
         .map_err(io::Error::other)
 }

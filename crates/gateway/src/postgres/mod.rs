@@ -21,7 +21,8 @@ mod wire;
 
 use std::{io, sync::Arc};
 
-use tokio::{net::TcpListener, time::timeout};
+use pcube_protocol::port::{Port, Slot};
+use tokio::time::timeout;
 
 use self::{cancel::Cancellers, connection::Connection};
 use crate::{
@@ -30,14 +31,22 @@ use crate::{
     listen::{self, Socket},
 };
 
-pub(crate) async fn serve(backend: Arc<Backend>, listener: TcpListener) {
+pub(crate) async fn serve(backend: Arc<Backend>, port: Port) {
     let cancellers = Cancellers::default();
-    listen::accept(listener, |socket| converse(backend.clone(), cancellers.clone(), socket)).await;
+    listen::accept(port, |socket, slot| {
+        converse(backend.clone(), cancellers.clone(), socket, slot)
+    })
+    .await;
 }
 
-async fn converse(backend: Arc<Backend>, cancellers: Cancellers, socket: Socket) -> io::Result<()> {
-    match timeout(limits::GREETING, startup::greet(&backend, &cancellers, socket)).await?? {
-        Some(client) => Connection::new(backend, client).run().await,
-        None => Ok(()),
-    }
+async fn converse(
+    backend: Arc<Backend>,
+    cancellers: Cancellers,
+    socket: Socket,
+    slot: Slot,
+) -> io::Result<()> {
+    let greeted = timeout(limits::GREETING, startup::greet(&backend, &cancellers, socket));
+    let Some(client) = greeted.await?? else { return Ok(()) };
+    slot.admit().await;
+    Connection::new(backend, client).run().await
 }

@@ -1,5 +1,7 @@
 //! Who is turned away, and what is too large.
 
+use std::io::ErrorKind;
+
 use pcube_gateway::limits;
 use serde_json::json;
 use tokio::{
@@ -7,7 +9,7 @@ use tokio::{
     net::TcpStream,
 };
 
-use crate::harness::{FULL, READ_ONLY, Server, state_of, text_rows};
+use crate::harness::{DESCRIPTORS, FULL, READ_ONLY, Server, state_of, text_rows};
 
 const CREATE: &str = r#"{"sql": "CREATE TABLE t (x INT)"}"#;
 
@@ -40,6 +42,36 @@ async fn the_token_is_the_password() {
         assert_eq!(state_of(&reader, sql).await, "42501");
     }
     assert_eq!(text_rows(&reader, "SELECT count(*) FROM t").await, ["0"]);
+}
+
+#[tokio::test]
+async fn anonymous_connections_give_way_and_clients_do_not() {
+    let server = Server::with_tokens().await;
+    let password = format!("password={FULL}");
+    let bearer = format!("Authorization: Bearer {FULL}");
+    let (early, _) = server.connect(&password).await.unwrap();
+    let kept_alive = ["Connection: keep-alive", &bearer];
+    let mut web = server.send("GET /v1/tables", &kept_alive, "").await;
+    assert!(web.read(&mut [0; 4096]).await.unwrap() > 0);
+
+    let mut idle = Vec::new();
+    for _ in 0..2 * DESCRIPTORS {
+        idle.push(TcpStream::connect(server.postgres).await.unwrap());
+        idle.push(server.send("GET /health", &kept_alive[..1], "").await);
+    }
+    assert_eq!(server.call("GET /v1/tables", &[&bearer], "").await.status, 200);
+    let (late, _) = server.connect(&password).await.unwrap();
+    for client in [early, late] {
+        assert_eq!(text_rows(&client, "SELECT 1").await, ["1"]);
+    }
+    let is_open = |stream: &TcpStream| loop {
+        match stream.try_read(&mut [0; 4096]) {
+            Ok(1..) => {}
+            read => break read.is_err_and(|error| error.kind() == ErrorKind::WouldBlock),
+        }
+    };
+    assert!(idle.iter().filter(|stream| is_open(stream)).count() <= DESCRIPTORS);
+    assert!(is_open(&web));
 }
 
 #[tokio::test]

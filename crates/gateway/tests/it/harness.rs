@@ -5,7 +5,7 @@ use std::{fmt::Write, net::SocketAddr, sync::Arc, time::Duration};
 use futures::{StreamExt, stream::poll_fn};
 use pcube_coordinator::Node;
 use pcube_gateway::{Config, Gateway};
-use pcube_protocol::Tokens;
+use pcube_protocol::{Tokens, port::Port};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::{
@@ -17,6 +17,9 @@ use tokio_postgres::{AsyncMessage, Client, NoTls, SimpleQueryMessage, error::DbE
 
 pub const FULL: &str = "full-token";
 pub const READ_ONLY: &str = "read-token";
+
+/// How many connections each port may hold.
+pub const DESCRIPTORS: usize = 64;
 
 /// The rows of the table `numbers`, whose `x` counts from 0.
 pub const NUMBERS: u64 = 20_000;
@@ -79,8 +82,8 @@ impl Server {
         let bind = async || TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (web, wire) = (bind().await, bind().await);
         let (http, postgres) = (web.local_addr().unwrap(), wire.local_addr().unwrap());
-        tokio::spawn(gateway.clone().serve_http(web));
-        tokio::spawn(gateway.serve_postgres(wire));
+        tokio::spawn(gateway.clone().serve_http(Port::new(web, DESCRIPTORS)));
+        tokio::spawn(gateway.serve_postgres(Port::new(wire, DESCRIPTORS)));
         Self { http, postgres, _node: node, _data: data }
     }
 

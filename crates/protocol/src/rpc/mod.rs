@@ -31,9 +31,8 @@ pub const PROTOCOL_VERSION: u16 = 1;
 /// The largest message, and so the largest answer that a remote client can get.
 const MAX_MESSAGE_BYTES: usize = 256 << 20;
 
-/// The most connections that a server holds, and the most that may be in their handshake.
-const MAX_CONNECTIONS: usize = 4096;
-const MAX_HANDSHAKES: usize = 256;
+/// The most clients that a server holds, given enough file descriptors.
+const MAX_CLIENTS: usize = 4096;
 
 /// The most calls of clients that a server runs at once. Each takes a thread.
 const MAX_CALLS: usize = 384;

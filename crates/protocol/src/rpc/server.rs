@@ -1,6 +1,6 @@
 //! The listening end: admits connections, and serves each until it ends.
 
-use std::{collections::VecDeque, io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
+use std::{io, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
 use futures::StreamExt;
 use pcube_model::{Error, ErrorCode, Result};
@@ -10,24 +10,21 @@ use tarpc::{
     context::Context,
     server::{BaseChannel, Channel, InFlightRequest},
 };
-use tokio::{
-    net::{TcpListener, TcpStream},
-    sync::Semaphore,
-    task::{AbortHandle, JoinSet},
-    time,
-};
+use tokio::{net::TcpStream, sync::Semaphore, task::JoinSet, time};
 use tokio_rustls::rustls::ServerConfig;
 
 use super::{
-    ACCEPT_TIMEOUT, CURSOR_LIFETIME, MAX_CALLS, MAX_CONNECTIONS, MAX_HANDSHAKES, MAX_IN_FLIGHT,
-    SERVER_PATIENCE_BEATS,
+    ACCEPT_TIMEOUT, CURSOR_LIFETIME, MAX_CALLS, MAX_CLIENTS, MAX_IN_FLIGHT, SERVER_PATIENCE_BEATS,
     cursors::Cursors,
     handler::Handler,
     handshake::{self, Hello, Role, Welcome},
     service::{DatabaseRpc, NodeRpc},
     wire::{Socket, Wire, check_size},
 };
-use crate::{Access, Database, Tokens, node};
+use crate::{
+    Access, Database, Tokens, node,
+    port::{Port, Slot},
+};
 
 /// What a process offers on its RPC address, and to whom.
 pub struct Endpoint {
@@ -64,28 +61,16 @@ impl Server {
     }
 
     /// Serves until it is dropped, which closes every connection.
-    pub async fn run(self, listener: TcpListener) {
-        let (mut handshakes, mut connections) = (JoinSet::new(), JoinSet::new());
-        let mut strangers = VecDeque::<AbortHandle>::new();
-        loop {
-            tokio::select! {
-                (stream, from) = accept(&listener) => {
-                    // The oldest gives way, so that silent strangers cannot keep others out.
-                    strangers.retain(|handshake| !handshake.is_finished());
-                    if strangers.len() >= MAX_HANDSHAKES {
-                        strangers.pop_front().inspect(|oldest| oldest.abort());
-                    }
-                    let full = connections.len() >= MAX_CONNECTIONS;
-                    strangers.push_back(handshakes.spawn(self.clone().greet(stream, from, full)));
+    pub async fn run(self, port: Port) {
+        port.serve(MAX_CLIENTS, |stream, from, slot| {
+            let server = self.clone();
+            async move {
+                if let Some((socket, admitted)) = server.greet(stream, from, &slot).await {
+                    admitted.serve(socket).await;
                 }
-                Some(greeted) = handshakes.join_next() => {
-                    if let Ok(Some((socket, admitted))) = greeted {
-                        connections.spawn(admitted.serve(socket));
-                    }
-                }
-                Some(_) = connections.join_next() => {}
             }
-        }
+        })
+        .await;
     }
 
     /// Refuses clients' new calls, and waits for those that are running. Peers are still served.
@@ -105,12 +90,12 @@ impl Server {
         self,
         stream: TcpStream,
         from: SocketAddr,
-        full: bool,
+        slot: &Slot,
     ) -> Option<(Box<dyn Socket>, Admitted)> {
         let greeting = async {
             let (mut socket, hello) = handshake::accept(stream, self.endpoint.tls.clone()).await?;
             let cluster = (self.endpoint.cluster)();
-            let admitted = self.admit(&hello, cluster, full);
+            let admitted = self.admit(&hello, cluster, slot);
             handshake::send(&mut socket, &admitted.as_ref().map(|_| Welcome { cluster })).await?;
             Ok((socket, admitted.map_err(io::Error::other)?))
         };
@@ -125,7 +110,7 @@ impl Server {
         greeted.ok()
     }
 
-    fn admit(&self, hello: &Hello, cluster: Option<u64>, full: bool) -> Result<Admitted> {
+    fn admit(&self, hello: &Hello, cluster: Option<u64>, slot: &Slot) -> Result<Admitted> {
         let Endpoint { database, service, tokens, .. } = &*self.endpoint;
         let access = tokens.check(hello.token.as_ref().map(|token| token.reveal()))?;
         let mismatch = |message: &str| Error::new(ErrorCode::Incompatible, message);
@@ -134,8 +119,9 @@ impl Server {
         }
         match hello.role {
             Role::Probe => Ok(Admitted::Probe),
-            Role::Client if full => {
-                let message = format!("it has its limit of {MAX_CONNECTIONS} connections");
+            Role::Client if !slot.try_admit() => {
+                let message = "it has as many clients as it can hold: close some, or raise its \
+                               limit on open files";
                 Err(Error::new(ErrorCode::Unavailable, message))
             }
             Role::Client => Ok(Admitted::Client(Handler {
@@ -147,21 +133,11 @@ impl Server {
             })),
             Role::Peer => {
                 Access::require_full(access)?;
+                slot.admit_peer();
                 let alone = || mismatch("it runs `pcube serve`, and so is no part of a cluster");
                 Ok(Admitted::Peer(PeerHandler(service.clone().ok_or_else(alone)?)))
             }
         }
-    }
-}
-
-/// Outlasts failures, such as running out of file descriptors.
-async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
-    loop {
-        match listener.accept().await {
-            Ok(accepted) => return accepted,
-            Err(error) => tracing::warn!(%error, "cannot accept a connection"),
-        }
-        time::sleep(Duration::from_millis(100)).await;
     }
 }
 
