@@ -8,9 +8,9 @@ use std::{
 
 use bytes::Bytes;
 use futures::{Stream, StreamExt};
-use pcube_ingest::{Input, Options, Progress, Source};
-use pcube_model::{Error, ErrorCode, Result, Schema};
-use pcube_protocol::{Cancel, Changed, Database, Load, NewTable, TableInfo};
+use pcube_ingest::{CopyFormat, CopySource, Input, Options, Progress, Source};
+use pcube_model::{Batch, Error, ErrorCode, Result, Schema};
+use pcube_protocol::{Cancel, Changed, Database, Load, Loader, NewTable, TableInfo};
 use tokio::{sync::mpsc, time::timeout};
 
 use crate::{
@@ -48,16 +48,10 @@ impl Upload {
         chunks: impl Stream<Item = Result<Bytes>>,
         cancel: Cancel,
     ) -> Result<Uploaded> {
-        let turn = backend.uploads.take().await?;
-        let _stop = CancelOnDrop(cancel.clone());
-        let (sender, receiver) = mpsc::channel(QUEUED_CHUNKS);
-        let loading = backend.call(move |database| {
-            let _turn = turn;
-            self.load(database, Received { receiver, chunk: Some(Bytes::new()) }, &cancel)
-        });
-        let uploaded = futures::try_join!(forward(chunks, sender), loading).map(|((), done)| done);
-        backend.metrics.upload(uploaded.as_ref().map(|uploaded| &uploaded.changed));
-        uploaded
+        receive(backend, chunks, cancel, |database, input, cancel| {
+            self.load(database, input, cancel)
+        })
+        .await
     }
 
     fn load(self, database: &dyn Database, input: Received, cancel: &Cancel) -> Result<Uploaded> {
@@ -77,15 +71,9 @@ impl Upload {
             expected_rows: Some(source.rows()),
             sample: Some(source.sample().clone()),
         })?;
-        let go_on = || match cancel.is_cancelled() {
-            true => {
-                Err(Error::new(ErrorCode::Cancelled, "the load was cancelled; nothing changed"))
-            }
-            false => Ok(()),
-        };
-        source.read(&mut |batch| go_on().and_then(|()| loader.write(batch)))?;
+        source.read(&mut |batch| write(&mut *loader, batch, cancel))?;
         let fingerprint = if self.key.is_some() { source.fingerprint()? } else { 0 };
-        go_on()?;
+        go_on(cancel)?;
         Ok(Uploaded { changed: loader.commit(fingerprint)?, notes: source.notes().to_vec() })
     }
 
@@ -97,6 +85,62 @@ impl Upload {
             None => source.dimensions(),
         };
         Ok(NewTable { dimensions, shards: self.shards })
+    }
+}
+
+/// Loads the data of a `COPY` into `table`, which is named exactly.
+pub(crate) async fn copy(
+    backend: &Backend,
+    table: String,
+    format: CopyFormat,
+    chunks: impl Stream<Item = Result<Bytes>>,
+    cancel: Cancel,
+) -> Result<Changed> {
+    let load = |database: &dyn Database, input: Received, cancel: &Cancel| {
+        let schema = format.schema().clone();
+        let source = CopySource::open(input, format)?;
+        let mut loader = database.load(Load {
+            table,
+            schema,
+            expected_rows: Some(source.rows),
+            sample: Some(source.sample.clone()),
+            ..Load::default()
+        })?;
+        source.read(&mut |batch| write(&mut *loader, batch, cancel))?;
+        go_on(cancel)?;
+        Ok(Uploaded { changed: loader.commit(0)?, notes: Vec::new() })
+    };
+    Ok(receive(backend, chunks, cancel, load).await?.changed)
+}
+
+/// Waits for a turn, and runs `load` on a blocking thread while the chunks arrive.
+async fn receive(
+    backend: &Backend,
+    chunks: impl Stream<Item = Result<Bytes>>,
+    cancel: Cancel,
+    load: impl FnOnce(&dyn Database, Received, &Cancel) -> Result<Uploaded> + Send + 'static,
+) -> Result<Uploaded> {
+    let turn = backend.uploads.take().await?;
+    let _stop = CancelOnDrop(cancel.clone());
+    let (sender, receiver) = mpsc::channel(QUEUED_CHUNKS);
+    let loading = backend.call(move |database| {
+        let _turn = turn;
+        load(database, Received { receiver, chunk: Some(Bytes::new()) }, &cancel)
+    });
+    let uploaded = futures::try_join!(forward(chunks, sender), loading).map(|((), done)| done);
+    backend.metrics.upload(uploaded.as_ref().map(|uploaded| &uploaded.changed));
+    uploaded
+}
+
+fn write(loader: &mut dyn Loader, batch: Batch, cancel: &Cancel) -> Result<()> {
+    go_on(cancel)?;
+    loader.write(batch)
+}
+
+fn go_on(cancel: &Cancel) -> Result<()> {
+    match cancel.is_cancelled() {
+        true => Err(Error::new(ErrorCode::Cancelled, "the load was cancelled; nothing changed")),
+        false => Ok(()),
     }
 }
 

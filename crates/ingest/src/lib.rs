@@ -31,3 +31,4 @@ pub use follow::Follow;
 pub use input::{Input, Progress};
 pub use options::{DateOrder, DecimalMark, Format, MergedNumbers, Options, TimeUnit, TotalRows};
 pub use source::{Loaded, Source};
+pub use text::{CopyFormat, CopySource};

@@ -27,7 +27,7 @@ pub use cubes::{Budget, CreateCube, CubeStatement, Named};
 pub use limits::MAX_STATEMENT_BYTES;
 pub use plan::{Description, command, describe, plan};
 pub use regions::{RegionStatement, Summarizing, summarizes};
-pub use session::unknown_option;
+pub use session::{assign, unknown_option};
 pub use settings::{Setting, SettingName};
 pub use splitter::{Splitter, split};
 pub use statement::{Change, CreateTable, Select, Show, Statement, Transaction, Write};

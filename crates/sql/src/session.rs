@@ -83,7 +83,8 @@ fn setting_named(name: &str) -> Option<SettingName> {
     SettingName::ALL.into_iter().find(|setting| setting.name() == name)
 }
 
-fn assign(name: String, value: Option<String>) -> Result<Statement> {
+/// What `SET name = value` asks for. The name is in lower case, and no value means the default.
+pub fn assign(name: String, value: Option<String>) -> Result<Statement> {
     if let Some(setting) = setting_named(&name) {
         let setting = value.map_or(Ok(setting.off()), |text| setting.parse(&text))?;
         return Ok(Statement::Set(vec![setting]));

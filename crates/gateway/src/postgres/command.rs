@@ -88,13 +88,13 @@ fn control(words: &[&str]) -> Result<Option<Control>> {
     }))
 }
 
-/// Refuses the modes whose promises would not be kept.
-fn is_read_only(modes: &[&str]) -> Result<bool> {
+/// Gives nothing if no mode says. Refuses the modes whose promises would not be kept.
+fn is_read_only(modes: &[&str]) -> Result<Option<bool>> {
     match modes {
-        [] => Ok(false),
-        ["read", "only", rest @ ..] => is_read_only(rest).map(|_| true),
-        ["read", "write", rest @ ..]
-        | ["not", "deferrable", rest @ ..]
+        [] => Ok(None),
+        ["read", "only", rest @ ..] => is_read_only(rest).map(|_| Some(true)),
+        ["read", "write", rest @ ..] => is_read_only(rest).map(|later| later.or(Some(false))),
+        ["not", "deferrable", rest @ ..]
         | ["isolation", "level", "read", "committed" | "uncommitted", rest @ ..] => {
             is_read_only(rest)
         }

@@ -1,14 +1,15 @@
 //! One client's conversation: the loop over its messages, and the running of its statements.
 
-use std::{io, sync::Arc};
+use std::{io, pin::pin, sync::Arc};
 
 use pcube_bounds::Stopped;
 use pcube_model::{DataType, Error, ErrorCode, Result};
-use pcube_protocol::{Access, Changed, Description, Outcome, Parameter, Request, Session};
+use pcube_protocol::{Access, Cancel, Changed, Description, Outcome, Parameter, Request, Session};
 use pgwire::messages::{
     PgWireBackendMessage as Out, PgWireFrontendMessage as In,
     response::{EmptyQueryResponse, ReadyForQuery, TransactionStatus},
 };
+use tokio::time::timeout;
 
 use super::{
     cancel::Canceller,
@@ -16,9 +17,11 @@ use super::{
     extended::{Named, Portal, Prepared},
     report::{Attempt, Failure, Report},
     rows::{self, Formats, Rows},
-    startup::Client,
-    transaction::Transaction,
+    script, settings,
+    startup::{self, Client},
+    transaction::{Control, Transaction},
     wire::{Stage, Wire, violation},
+    zone::Zone,
 };
 use crate::backend::Backend;
 
@@ -30,7 +33,8 @@ pub(super) struct Connection {
     access: Access,
     canceller: Canceller,
     first_session: Session,
-    session: Session,
+    pub session: Session,
+    pub is_jdbc: bool,
     transaction: Transaction,
     /// After an error in the extended protocol, messages are dropped until the next `Sync`.
     skipping: bool,
@@ -62,13 +66,15 @@ impl Done {
 }
 
 impl Connection {
-    pub fn new(backend: Arc<Backend>, Client { wire, access, session, canceller }: Client) -> Self {
+    pub fn new(backend: Arc<Backend>, client: Client) -> Self {
+        let Client { wire, access, session, canceller, is_jdbc } = client;
         Self {
             backend,
             access,
             canceller,
             first_session: session.clone(),
             session,
+            is_jdbc,
             transaction: Transaction::default(),
             skipping: false,
             wire,
@@ -128,6 +134,8 @@ impl Connection {
             Ok(()) => Ok(()),
             Err(Failure::Broken(error)) => Err(error),
             Err(Failure::Refused(report)) => {
+                // An Execute after a failed Parse or Bind must not run what was bound before.
+                self.portals.vacate(None);
                 let detail = self.transaction.aftermath().filter(|_| !report.is_outcome_unknown());
                 self.wire.send(Report { detail, ..report }.error()).await?;
                 self.wire.flush().await
@@ -146,13 +154,15 @@ impl Connection {
     }
 
     async fn simple_query(&mut self, script: &str) -> Attempt {
-        let statements = pcube_sql::split(script)?;
+        self.statements.vacate(None);
+        self.portals.vacate(None);
+        let steps = script::steps(&self.backend, script).await?;
         let text = Formats::default();
-        if statements.is_empty() {
+        if steps.is_empty() {
             Done::Empty.send(&mut self.wire, &text, 0).await?;
         }
-        for sql in statements {
-            let mut done = self.execute(&Command::parse(sql)?, Vec::new()).await?;
+        for command in steps {
+            let mut done = self.execute(&command?, Vec::new()).await?;
             if let Done::Rows(rows) = &done {
                 self.wire.send(rows::description(&rows.columns, &text)).await?;
             }
@@ -191,11 +201,19 @@ impl Connection {
                 return Ok(Done::Rows(frame.await?.into()));
             }
             Command::Copy(copy) => {
-                self.access().require_full()?;
-                let copied = copy.run(&self.backend, &mut self.wire, self.canceller.arm()).await;
+                self.access().require_full().map_err(|error| self.explain(error))?;
+                let cancel = self.canceller.arm();
+                let copying =
+                    copy.run(&self.backend, &mut self.wire, &self.session, cancel.clone());
+                let copied = in_time(&self.session, &cancel, copying).await;
                 return self.changed(copied).await;
             }
-            Command::Transaction(control) => self.transaction.control(control)?,
+            Command::Transaction(control) => {
+                if matches!(control, Control::Commit | Control::Rollback) {
+                    self.portals.clear();
+                }
+                self.transaction.control(control)?
+            }
             Command::Deallocate(Some(name)) => self.statements.take(name).map(|_| "DEALLOCATE")?,
             Command::Deallocate(None) => {
                 self.statements.clear();
@@ -203,7 +221,8 @@ impl Connection {
             }
             Command::DiscardAll => {
                 self.statements.clear();
-                self.session = self.first_session.clone();
+                self.portals.clear();
+                self.adopt(self.first_session.clone()).await?;
                 "DISCARD ALL"
             }
         };
@@ -211,13 +230,14 @@ impl Connection {
     }
 
     async fn ask_database(&mut self, sql: &str, parameters: Vec<Parameter>) -> Attempt<Done> {
+        Zone::of(&self.session).check(sql)?;
         let read_only = self.access() == Access::ReadOnly;
         let request = Request { parameters, read_only, ..Request::new(sql) };
-        let running =
-            self.backend.execute(request, self.session.clone(), self.canceller.arm(), None);
+        let cancel = self.canceller.arm();
+        let running = self.backend.execute(request, self.session.clone(), cancel.clone(), None);
         let ended = tokio::select! {
             biased;
-            ended = running => ended,
+            ended = in_time(&self.session, &cancel, running) => ended,
             error = self.wire.closed() => return Err(error.into()),
         };
         match ended {
@@ -225,11 +245,14 @@ impl Connection {
                 Err(Error::new(ErrorCode::Cancelled, "the query was cancelled").into())
             }
             Ok((Outcome::Rows(frame), _)) => Ok(Done::Rows(frame.into())),
-            Ok((Outcome::Changed(changed), session)) => {
-                self.session = session;
+            Ok((Outcome::Changed(changed), mut session)) => {
+                if changed.command == "SET" {
+                    settings::reset(sql, &mut session, &self.first_session);
+                }
+                self.adopt(session).await?;
                 self.changed(Ok(changed)).await
             }
-            Err(error) => self.changed(Err(error.into())).await,
+            Err(error) => self.changed(Err(self.explain(error).into())).await,
         }
     }
 
@@ -251,7 +274,43 @@ impl Connection {
         }))
     }
 
-    fn access(&self) -> Access {
-        if self.transaction.read_only { Access::ReadOnly } else { self.access }
+    /// Replaces the session, and tells the client if its time zone has changed.
+    async fn adopt(&mut self, session: Session) -> io::Result<()> {
+        if settings::get(&session, "timezone") != settings::get(&self.session, "timezone") {
+            self.wire.send(startup::status(&session, "TimeZone")).await?;
+        }
+        self.session = session;
+        Ok(())
     }
+
+    fn access(&self) -> Access {
+        let read_only = self.transaction.read_only.unwrap_or(settings::is_read_only(&self.session));
+        if read_only { Access::ReadOnly } else { self.access }
+    }
+
+    /// The database blames the token for every refused write, even if the session asked for it.
+    fn explain(&self, error: Error) -> Report {
+        if error.code != ErrorCode::Unauthorized || self.access() == self.access {
+            return error.into();
+        }
+        match self.transaction.read_only {
+            Some(_) => Report::new("42501", "a READ ONLY transaction cannot change the database"),
+            None => Report::new(
+                "25006",
+                "default_transaction_read_only is on; to change the database, BEGIN READ WRITE",
+            ),
+        }
+    }
+}
+
+/// Cancels a statement that outlasts the session's `statement_timeout`, and awaits its end.
+async fn in_time<F: Future>(session: &Session, cancel: &Cancel, statement: F) -> F::Output {
+    let mut statement = pin!(statement);
+    if let Some(time) = settings::statement_timeout(session) {
+        match timeout(time, &mut statement).await {
+            Ok(output) => return output,
+            Err(_) => cancel.cancel(),
+        }
+    }
+    statement.await
 }

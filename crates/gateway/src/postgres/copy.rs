@@ -4,9 +4,9 @@ use std::io;
 
 use bytes::{Bytes, BytesMut};
 use futures::stream;
-use pcube_ingest::Options;
+use pcube_ingest::{CopyFormat, Options};
 use pcube_model::{Error, ErrorCode, Result};
-use pcube_protocol::{Cancel, Changed};
+use pcube_protocol::{Cancel, Changed, Session};
 use pgwire::messages::{
     PgWireBackendMessage as Out, PgWireFrontendMessage as In, copy::CopyInResponse,
 };
@@ -16,12 +16,14 @@ use sqlparser::ast::{
 
 use super::{
     report::Attempt,
+    settings,
     syntax::{self, unsupported},
     wire::{Stage, Wire, violation},
+    zone::Zone,
 };
 use crate::{
     backend::Backend,
-    upload::{Upload, find_table},
+    upload::{self, find_table},
 };
 
 #[derive(Clone)]
@@ -61,17 +63,18 @@ impl CopyIn {
         &self,
         backend: &Backend,
         wire: &mut Wire,
+        session: &Session,
         cancel: Cancel,
     ) -> Attempt<Changed> {
         let Self { table, mut options } = self.clone();
         let tables = backend.call(|database| database.tables()).await?;
         let missing =
             || Error::new(ErrorCode::UnknownTable, format!("there is no table {table:?}"));
-        let fields = &find_table(&tables, &table).ok_or_else(missing)?.schema.fields;
-        if options.columns.is_empty() {
-            options.columns = fields.iter().map(|field| field.name.clone()).collect();
-        }
-        let formats = vec![0; options.columns.len()];
+        let found = find_table(&tables, &table).ok_or_else(missing)?;
+        options.date_order = Some(settings::date_order(session));
+        let mut format = CopyFormat::new(options, found.schema.clone())?;
+        format.offset_refusal = Zone::of(session).refusal("a time with an offset");
+        let formats = vec![0; format.fields()];
         wire.send(Out::CopyInResponse(CopyInResponse::new(0, formats.len() as i16, formats)))
             .await?;
         wire.flush().await?;
@@ -80,10 +83,9 @@ impl CopyIn {
         let chunks = stream::try_unfold(&mut incoming, |incoming| async {
             Ok(incoming.next().await?.map(|chunk| (chunk, incoming)))
         });
-        let upload = Upload { table, name: "COPY".into(), options, ..Upload::default() };
-        let uploaded = upload.run(backend, chunks, cancel).await;
+        let copied = upload::copy(backend, found.name.clone(), format, chunks, cancel).await;
         incoming.broken.map_or(Ok(()), Err)?;
-        Ok(uploaded?.changed)
+        Ok(copied?)
     }
 }
 
@@ -160,10 +162,7 @@ fn reading_options(given: Vec<CopyOption>) -> Result<Options> {
             CopyOption::Escape(char) if is_csv => options.set("escape", &char.to_string())?,
             CopyOption::Quote(char) if is_csv => options.set("quote", &char.to_string())?,
             CopyOption::Encoding(encoding) => options.set("encoding", &encoding)?,
-            CopyOption::Null(null) => {
-                options.empty_is_text = !null.is_empty();
-                options.nulls = vec![null];
-            }
+            CopyOption::Null(null) => options.nulls = vec![null],
             other => return Err(no_such_option(other)),
         }
     }

@@ -19,6 +19,7 @@ use super::{
     report::{Attempt, Report},
     rows::{self, Formats},
     types::{self, Placeholder},
+    zone::{self, Zone},
 };
 use crate::limits;
 
@@ -26,6 +27,8 @@ pub(super) struct Prepared {
     command: Command,
     parameters: Vec<Placeholder>,
     columns: Option<Vec<Field>>,
+    /// Whether an offset may matter to a parameter whose type the client left open.
+    has_zoned_cast: bool,
 }
 
 pub(super) struct Portal {
@@ -38,6 +41,8 @@ pub(super) struct Portal {
 
 impl Connection {
     pub(super) async fn on_parse(&mut self, parse: Parse) -> Attempt {
+        // If this fails, the next Bind must not find the statement before it.
+        self.statements.vacate(parse.name.as_deref());
         let mut statements = pcube_sql::split(&parse.query)?;
         let command = statements.pop().map_or(Ok(Command::Empty), Command::parse)?;
         if !statements.is_empty() {
@@ -62,8 +67,11 @@ impl Connection {
                 },
             }
         });
-        let prepared =
-            Prepared { command, parameters: parameters.collect(), columns: described.columns };
+        let parameters: Vec<_> = parameters.collect();
+        let has_zoned_cast =
+            parameters.iter().any(|placeholder| placeholder.data_type.is_temporal())
+                && zone::has_zoned_cast(&parse.query);
+        let prepared = Prepared { command, parameters, columns: described.columns, has_zoned_cast };
         self.statements.put(parse.name, Arc::new(prepared), parse.query.len())?;
         Ok(self.wire.send(Out::ParseComplete(ParseComplete::new())).await?)
     }
@@ -77,8 +85,12 @@ impl Connection {
         }
         let formats = Formats::new(bind.parameter_format_codes, wanted)?;
         let values = bind.parameters.iter().zip(&statement.parameters).enumerate();
+        let zone = Zone::of(&self.session);
+        let is_wall_time = (self.is_jdbc || !zone.is_utc()) && !statement.has_zoned_cast;
         let parameters = values.map(|(position, (bytes, placeholder))| {
-            placeholder.decode(bytes.as_deref(), formats.of(position))
+            let format = formats.of(position);
+            let local = |bytes| zone.parameter(bytes, format, placeholder, is_wall_time);
+            placeholder.decode(bytes.as_deref().map(local).transpose()?, format)
         });
         let parameters = parameters.collect::<Result<_>>()?;
 
@@ -112,6 +124,11 @@ impl Connection {
         // A portal that fails is not put back.
         let (mut portal, size) = self.portals.take(execute.name.as_deref().unwrap_or_default())?;
         let done = match &mut portal.done {
+            Some(Done::Tag(_)) => {
+                return Err(
+                    Report::new("55000", "the portal has already run; bind it again").into()
+                );
+            }
             Some(done) => done,
             unset => {
                 let parameters = std::mem::take(&mut portal.parameters);
@@ -174,12 +191,19 @@ impl<T> Named<T> {
         Ok((item, size))
     }
 
+    /// Removes the item without a name, if that is the one that `name` would replace.
+    pub fn vacate(&mut self, name: Option<&str>) {
+        if name.is_none_or(str::is_empty) {
+            _ = self.take("");
+        }
+    }
+
     /// Only the item without a name may be replaced.
     fn put(&mut self, name: Option<String>, item: T, size: usize) -> Result<(), Report> {
-        let (name, noun) = (name.unwrap_or_default(), self.noun);
-        if name.is_empty() {
-            _ = self.take("");
-        } else if self.items.contains_key(&name) {
+        self.vacate(name.as_deref());
+        let name = name.unwrap_or_default();
+        let noun = self.noun;
+        if self.items.contains_key(&name) {
             return Err(Report::new(
                 self.taken_state,
                 format!("the {noun} {name:?} already exists"),

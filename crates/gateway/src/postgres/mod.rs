@@ -13,11 +13,14 @@ mod extended;
 mod numeric;
 mod report;
 mod rows;
+mod script;
+mod settings;
 mod startup;
 mod syntax;
 mod transaction;
 mod types;
 mod wire;
+mod zone;
 
 use std::{io, sync::Arc};
 

@@ -1,10 +1,8 @@
 //! The start of a connection: encryption, the password, and the session's first settings.
 
-use std::{collections::BTreeMap, io};
+use std::io;
 
-use pcube_model::{Error, Result};
 use pcube_protocol::{Access, Session};
-use pcube_sql::SettingName;
 use pgwire::messages::{
     PgWireBackendMessage as Out, PgWireFrontendMessage as In, SslNegotiationMetaMessage as Asked,
     response::{GssEncResponse, SslResponse},
@@ -16,31 +14,12 @@ use pgwire::messages::{
 
 use super::{
     cancel::{Canceller, Cancellers},
-    report::{Attempt, Failure, Report},
+    report::{Attempt, Failure, Report, c_string},
+    settings,
     wire::{Stage, Wire, violation},
+    zone,
 };
 use crate::{backend::Backend, listen::Socket};
-
-/// The settings that clients are told at the start. They choose what to send by the version.
-const REPORTED: [(&str, &str); 8] = [
-    ("server_version", concat!("15.0 (pcube ", env!("CARGO_PKG_VERSION"), ")")),
-    ("server_encoding", "UTF8"),
-    ("client_encoding", "UTF8"),
-    ("DateStyle", "ISO, MDY"),
-    ("IntervalStyle", "postgres"),
-    ("TimeZone", "UTC"),
-    ("integer_datetimes", "on"),
-    ("standard_conforming_strings", "on"),
-];
-
-/// The settings that clients ask for with `SHOW`.
-const SHOWN: [(&str, &str); 5] = [
-    ("server_version_num", "150000"),
-    ("search_path", "public"),
-    ("max_identifier_length", "255"),
-    ("transaction_isolation", "read committed"),
-    ("default_transaction_isolation", "read committed"),
-];
 
 /// A client that has signed in.
 pub(super) struct Client {
@@ -48,6 +27,7 @@ pub(super) struct Client {
     pub access: Access,
     pub session: Session,
     pub canceller: Canceller,
+    pub is_jdbc: bool,
 }
 
 /// Gives nothing if the client was turned away, or only came to cancel a statement.
@@ -68,8 +48,9 @@ pub(super) async fn greet(
     match sign_in(backend, &mut wire, &startup, encrypted).await {
         Ok((access, session)) => {
             let canceller = cancellers.register();
-            welcome(&mut wire, &canceller).await?;
-            Ok(Some(Client { wire, access, session, canceller }))
+            welcome(&mut wire, &session, &canceller).await?;
+            let is_jdbc = zone::is_jdbc(&startup.parameters);
+            Ok(Some(Client { wire, access, session, canceller, is_jdbc }))
         }
         Err(Failure::Refused(report)) => {
             wire.send(report.fatal()).await?;
@@ -120,7 +101,7 @@ async fn sign_in(
     let password = if backend.tokens.required() { Some(password(wire).await?) } else { None };
     let access = backend.tokens.check(password.as_deref());
     let access = access.map_err(|error| Report::new("28P01", error.message))?;
-    Ok((access, session(&startup.parameters)?))
+    Ok((access, settings::session(&startup.parameters)?))
 }
 
 async fn password(wire: &mut Wire) -> io::Result<String> {
@@ -132,32 +113,17 @@ async fn password(wire: &mut Wire) -> io::Result<String> {
     }
 }
 
-async fn welcome(wire: &mut Wire, canceller: &Canceller) -> io::Result<()> {
+async fn welcome(wire: &mut Wire, session: &Session, canceller: &Canceller) -> io::Result<()> {
     wire.send(Out::Authentication(Authentication::Ok)).await?;
-    for (name, value) in REPORTED {
-        wire.send(Out::ParameterStatus(ParameterStatus::new(name.into(), value.into()))).await?;
+    for (name, _) in settings::REPORTED {
+        wire.send(status(session, name)).await?;
     }
     let (id, secret) = canceller.key;
     wire.send(Out::BackendKeyData(BackendKeyData::new(id, SecretKey::I32(secret)))).await
 }
 
-fn session(parameters: &BTreeMap<String, String>) -> Result<Session> {
-    let given = |name| parameters.get(name).map_or("", String::as_str);
-    let own =
-        [("application_name", given("application_name")), ("session_authorization", given("user"))];
-    let variables = REPORTED.into_iter().chain(SHOWN).chain(own);
-    let variables = variables.map(|(name, value)| (name.to_lowercase(), value.into())).collect();
-    let mut session = Session { variables, ..Session::default() };
-
-    let switches = given("options").split_whitespace().filter(|&word| word != "-c");
-    for switch in switches.map(|word| word.trim_start_matches("-c").trim_start_matches("--")) {
-        let known = switch.split_once('=').and_then(|(name, value)| {
-            Some((SettingName::ALL.into_iter().find(|known| known.name() == name)?, value))
-        });
-        let (name, value) = known.ok_or_else(|| {
-            Error::invalid(format!("options can set within, deadline and budget, not {switch:?}"))
-        })?;
-        name.parse(value)?.apply(&mut session.limits);
-    }
-    Ok(session)
+/// Tells the client the value of a setting.
+pub(super) fn status(session: &Session, name: &str) -> Out {
+    let value = c_string(settings::get(session, &name.to_lowercase()));
+    Out::ParameterStatus(ParameterStatus::new(name.into(), value))
 }

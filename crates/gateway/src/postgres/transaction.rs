@@ -12,8 +12,8 @@ use crate::limits;
 /// A statement about the transaction.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Control {
-    Begin { read_only: bool },
-    SetMode { read_only: bool },
+    Begin { read_only: Option<bool> },
+    SetMode { read_only: Option<bool> },
     Commit,
     Rollback,
     Savepoint(String),
@@ -25,7 +25,8 @@ pub(super) enum Control {
 pub(super) struct Transaction {
     /// Whether `BEGIN` opened it. Otherwise it ends when the server is next ready for a query.
     explicit: bool,
-    pub read_only: bool,
+    /// Set if it has a mode of its own. Once read-only, it stays so.
+    pub read_only: Option<bool>,
     /// How many of its statements have written, or may have.
     writes: u64,
     /// Each savepoint, with the writes before it.
@@ -37,11 +38,12 @@ impl Transaction {
     pub fn control(&mut self, control: &Control) -> Result<&'static str, Report> {
         match control {
             &Control::Begin { read_only } => {
-                (self.explicit, self.read_only) = (true, self.read_only || read_only);
+                self.explicit = true;
+                self.read_only = self.read_only.max(read_only);
                 Ok("BEGIN")
             }
             &Control::SetMode { read_only } => {
-                self.read_only |= read_only;
+                self.read_only = self.read_only.max(read_only);
                 Ok("SET")
             }
             Control::Commit => {

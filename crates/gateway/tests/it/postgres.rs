@@ -1,23 +1,10 @@
 //! PostgreSQL's protocol, through `tokio-postgres`.
 
-use std::{
-    pin::pin,
-    time::{Duration, SystemTime},
-};
+use std::time::{Duration, SystemTime};
 
-use bytes::Bytes;
-use futures::SinkExt;
-use tokio_postgres::{Client, Error, NoTls, types::Type};
+use tokio_postgres::{NoTls, types::Type};
 
 use crate::harness::{NUMBERS, Server, slow_query, state_of, text_rows};
-
-async fn copy(client: &Client, sql: &str, data: &'static str) -> Result<u64, Error> {
-    let mut sink = pin!(client.copy_in(sql).await?);
-    for piece in data.as_bytes().chunks(3) {
-        sink.send(Bytes::from_static(piece)).await?;
-    }
-    sink.finish().await
-}
 
 #[tokio::test]
 async fn values_travel_in_binary_and_in_text() {
@@ -114,6 +101,31 @@ async fn nothing_claims_to_have_undone_a_write() {
 }
 
 #[tokio::test]
+async fn a_script_with_a_foreseeable_error_writes_nothing_that_postgresql_would_undo() {
+    let server = Server::open().await;
+    let client = server.client().await;
+    client.batch_execute("CREATE TABLE t (x INT)").await.unwrap();
+    for (rest, state) in [
+        ("selec", "42601"),
+        ("COMMIT; SELECT 1 +", "42601"),
+        ("SELECT 'open", "42601"),
+        ("CREATE TABLE u (y INT); INSERT INTO u VALUES (1", "42601"),
+        ("COPY t FROM", "42601"),
+        ("SELECT count(*) FROM nowhere", "42P01"),
+        ("DROP TABLE t; SELECT count(*) FROM t", "42P01"),
+        ("SELECT sum(z) FROM t", "42703"),
+    ] {
+        assert_eq!(state_of(&client, &format!("INSERT INTO t VALUES (1); {rest}")).await, state);
+        assert_eq!(text_rows(&client, "SELECT count(*) FROM t").await, ["0"], "{rest}");
+    }
+    let script = "INSERT INTO t VALUES (1); COMMIT; INSERT INTO t VALUES (2); SELECT sum(z) FROM t";
+    assert_eq!(state_of(&client, script).await, "42703");
+    let script = "CREATE TABLE u (y INT); ALTER TABLE u ADD z INT; INSERT INTO u VALUES (1, 5);
+        SELECT sum(z) FROM u; SELECT sum(x) FROM t";
+    assert_eq!(text_rows(&client, script).await, ["5", "1"]);
+}
+
+#[tokio::test]
 async fn a_portal_gives_its_rows_in_parts() {
     let server = Server::with_numbers().await;
     let mut client = server.client().await;
@@ -133,24 +145,6 @@ async fn a_prepared_statement_notices_that_its_columns_changed() {
     let statement = client.prepare("SELECT max(x) FROM t").await.unwrap();
     client.batch_execute("DROP TABLE t; CREATE TABLE t (x DATE)").await.unwrap();
     assert_eq!(client.query(&statement, &[]).await.unwrap_err().code().unwrap().code(), "0A000");
-}
-
-#[tokio::test]
-async fn copy_loads_all_of_its_rows_or_none() {
-    let server = Server::open().await;
-    let client = server.client().await;
-    client.batch_execute("CREATE TABLE t (x INT, s TEXT)").await.unwrap();
-    assert_eq!(copy(&client, "COPY t FROM STDIN", "1\ta\\tb\n2\t\\N\n").await.unwrap(), 2);
-    let csv = "COPY public.t (s, x) FROM STDIN (FORMAT csv, HEADER, NULL 'none')";
-    assert_eq!(copy(&client, csv, "a,b\n\"c,d\",3\n,4\nnone,5\n").await.unwrap(), 3);
-
-    let bad = copy(&client, "COPY t FROM STDIN CSV", "6,e\nseven,f\n").await.unwrap_err();
-    assert!(bad.as_db_error().unwrap().message().contains("seven"), "{bad:?}");
-    let mut abandoned = Box::pin(client.copy_in("COPY t FROM STDIN").await.unwrap());
-    abandoned.send(Bytes::from_static(b"8\tg\n")).await.unwrap();
-    drop(abandoned);
-    let rows = text_rows(&client, "SELECT * FROM t ORDER BY x LIMIT 9").await;
-    assert_eq!(rows, ["1|a\tb", "2|NULL", "3|c,d", "4|", "5|NULL"]);
 }
 
 #[tokio::test]

@@ -23,6 +23,7 @@ mod totals;
 mod workbook;
 
 pub use convert::Converter;
+pub use copy::{CopyFormat, CopySource};
 pub use decode::Text;
 pub use part::{TextPart, names_itself, open_text};
 pub use record::{Record, Records};

@@ -1,9 +1,18 @@
 //! The text format of PostgreSQL's `COPY`: a row a line, with backslash escapes and no quotes.
+//!
+//! [`CopyText`] reads a file in it, whose values are then as free as any file's. [`CopySource`] reads
+//! the data of a real `COPY`, in that format or CSV.
+
+mod rows;
+mod source;
 
 use pcube_model::Result;
+pub use source::{CopyFormat, CopySource};
 
 use super::{Record, Records, Text};
 use crate::{Options, values::Kind};
+
+const END_MARKER: &str = "\\.";
 
 pub struct CopyText {
     text: Text,
@@ -28,26 +37,15 @@ impl Records for CopyText {
             return Ok(false);
         }
         let line = self.line.written();
-        self.is_done = line == "\\.";
+        self.is_done = line == END_MARKER;
         record.reset(self.line.line, line);
         record.fault = self.line.fault.clone();
-        let mut is_escaped = false;
-        let fields = line.split(|c| {
-            let ends_field = !is_escaped && c == char::from(self.delimiter);
-            is_escaped = !is_escaped && c == '\\';
-            ends_field
-        });
-        for (index, field) in fields.enumerate() {
-            if self.nulls.iter().any(|null| null == field) {
-                record.set(index, Kind::Null, "\\N")?;
-            } else if !field.contains('\\') {
-                record.set(index, Kind::Quoted, field)?;
-            } else if let Ok(text) = String::from_utf8(unescape(field.as_bytes())) {
-                record.set(index, Kind::Quoted, &text)?;
-            } else {
-                record.fault = Some("its escapes do not make UTF-8".into());
-            }
-        }
+        cut_fields(
+            line,
+            self.delimiter,
+            |field| self.nulls.iter().any(|null| null == field),
+            record,
+        )?;
         Ok(!self.is_done)
     }
 
@@ -58,6 +56,32 @@ impl Records for CopyText {
     fn notes(&self) -> Vec<String> {
         ["PostgreSQL's COPY text".into()].into_iter().chain(self.text.note()).collect()
     }
+}
+
+fn cut_fields(
+    line: &str,
+    delimiter: u8,
+    is_null: impl Fn(&str) -> bool,
+    record: &mut Record,
+) -> Result<()> {
+    let mut is_escaped = false;
+    let fields = line.split(|c| {
+        let ends_field = !is_escaped && c == char::from(delimiter);
+        is_escaped = !is_escaped && c == '\\';
+        ends_field
+    });
+    for (index, field) in fields.enumerate() {
+        if is_null(field) {
+            record.set(index, Kind::Null, "\\N")?;
+        } else if !field.contains('\\') {
+            record.set(index, Kind::Quoted, field)?;
+        } else if let Ok(text) = String::from_utf8(unescape(field.as_bytes())) {
+            record.set(index, Kind::Quoted, &text)?;
+        } else {
+            record.fault = Some("its escapes do not make UTF-8".into());
+        }
+    }
+    Ok(())
 }
 
 /// Undoes C's backslash escapes, which `COPY` and web servers use alike.
