@@ -1,6 +1,7 @@
 //! Runs the chaos tests for as long as you like.
 
 use std::{
+    fmt::Display,
     path::{Path, PathBuf},
     process::ExitCode,
     time::Duration,
@@ -39,6 +40,15 @@ enum Layer {
         #[command(flatten)]
         run: RealRun,
     },
+    /// Keep real processes busy, and fail if their disk, memory or descriptors grow
+    Soak {
+        /// The pcube binary
+        #[arg(long)]
+        pcube: PathBuf,
+        /// How many rounds to run, of about half a second each
+        #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u64).range(80..=1_000_000))]
+        rounds: u64,
+    },
     /// Partition, replace and restart the containers of the compose file
     Containers {
         /// The image, as built by docker/build-image.sh
@@ -68,6 +78,7 @@ fn main() -> ExitCode {
             simulate((seed..seed.saturating_add(count)).map(|seed| Simulation { seed, bug, trace }))
         }
         Layer::Processes { pcube, run } => run.on(|folder| Processes::start(&pcube, folder)),
+        Layer::Soak { pcube, rounds } => in_folder(|folder| real::soak(&pcube, folder, rounds)),
         Layer::Containers { image, compose, run } => {
             run.on(|folder| Containers::start(&compose, &image, folder))
         }
@@ -95,20 +106,23 @@ fn simulate(simulations: impl Iterator<Item = Simulation>) -> Verdict {
 
 impl RealRun {
     fn on<F: Fleet>(&self, start: impl FnOnce(&Path) -> Verdict<F>) -> Verdict {
-        let folder = tempfile::Builder::new().prefix("pcube-chaos-").tempdir();
-        let folder = folder.map_err(|cause| format!("cannot make a folder: {cause}"))?;
         let time = Duration::from_secs(self.seconds);
-        let tally =
-            start(folder.path()).and_then(|mut fleet| real::run(&mut fleet, self.seed, time));
-        let tally = tally.map_err(|why| {
-            let arguments = std::env::args().skip(1).collect::<Vec<_>>().join(" ");
-            let kept = folder.keep();
-            format!(
-                "{why}\n  logs: {}\n  replay: cargo run -p pcube-chaos -- {arguments}",
-                kept.display()
-            )
-        })?;
-        print!("{tally}");
-        Ok(())
+        in_folder(|folder| real::run(&mut start(folder)?, self.seed, time))
     }
+}
+
+/// Runs a test in a temporary folder, which is kept if it fails, and prints what it gives.
+fn in_folder<T: Display>(test: impl FnOnce(&Path) -> Verdict<T>) -> Verdict {
+    let folder = tempfile::Builder::new().prefix("pcube-chaos-").tempdir();
+    let folder = folder.map_err(|cause| format!("cannot make a folder: {cause}"))?;
+    let report = test(folder.path()).map_err(|why| {
+        let arguments = std::env::args().skip(1).collect::<Vec<_>>().join(" ");
+        let kept = folder.keep();
+        format!(
+            "{why}\n  logs: {}\n  replay: cargo run -p pcube-chaos -- {arguments}",
+            kept.display()
+        )
+    })?;
+    print!("{report}");
+    Ok(())
 }

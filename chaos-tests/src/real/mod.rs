@@ -4,6 +4,8 @@
 mod containers;
 mod processes;
 mod remote;
+mod soak;
+mod usage;
 
 use std::{
     net::TcpListener,
@@ -16,7 +18,7 @@ use futures::executor::block_on;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use self::remote::Coordinators;
-pub use self::{containers::Containers, processes::Processes};
+pub use self::{containers::Containers, processes::Processes, soak::soak};
 use crate::{
     Tally,
     check::{Verdict, check_replicated, ensure},

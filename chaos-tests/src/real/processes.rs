@@ -20,7 +20,7 @@ use crate::{
 
 const COORDINATORS: usize = 3;
 const NODES: usize = 7;
-const TOKEN: &str = "chaos-on-loopback-only";
+pub(super) const TOKEN: &str = "chaos-on-loopback-only";
 
 /// Dropping it kills the processes.
 pub struct Processes {
@@ -30,7 +30,7 @@ pub struct Processes {
     children: [Option<Child>; NODES],
 }
 
-fn failed(cause: io::Error) -> String {
+pub(super) fn failed(cause: io::Error) -> String {
     format!("the test itself failed: {cause}")
 }
 
@@ -195,7 +195,7 @@ impl Drop for Processes {
     }
 }
 
-fn list_files(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
+pub(super) fn list_files(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
     for entry in fs::read_dir(folder)? {
         match entry?.path() {
             path if path.is_dir() => list_files(&path, files)?,
