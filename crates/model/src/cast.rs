@@ -95,7 +95,10 @@ fn decimal_to_f64(unscaled: i128, scale: u8) -> f64 {
 }
 
 /// Reads a number back from its digits, without allocating.
-fn with_text<T>(number: std::fmt::Arguments<'_>, read: impl Fn(&str) -> Option<T>) -> Option<T> {
+pub(crate) fn with_text<T>(
+    number: std::fmt::Arguments<'_>,
+    read: impl Fn(&str) -> Option<T>,
+) -> Option<T> {
     let mut buffer = std::io::Cursor::new([0; 48]);
     buffer.write_fmt(number).ok()?;
     read(str::from_utf8(&buffer.get_ref()[..buffer.position() as usize]).ok()?)

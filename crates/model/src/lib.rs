@@ -14,6 +14,7 @@ mod cube;
 mod error;
 mod eval;
 mod expr;
+mod fraction;
 mod interval;
 pub mod parse;
 mod print;
@@ -30,6 +31,7 @@ pub use column::{Column, Values};
 pub use cube::{Cube, Cuboid, Grain, Hierarchy, Level, MaxError};
 pub use error::{Error, ErrorCode, Result};
 pub use expr::{ArithmeticOp, CompareOp, Expr, ExprKind, Function, Pattern};
+pub use fraction::Fraction;
 pub use interval::Interval;
 pub use query::{
     Aggregate, AggregateFunction, Direction, End, Limits, Listing, Output, Query, Scan, SortKey,

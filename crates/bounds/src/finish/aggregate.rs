@@ -79,7 +79,11 @@ fn sum(seen: u64, total: &Total, open: &Bracket, data_type: DataType) -> Result<
 
 fn mean(seen: f64, settled: f64, open: &Bracket, unit: f64) -> Cell {
     if open.count.hi == 0 {
-        return Cell::Known(if seen > 0.0 { (settled / seen / unit).into() } else { Value::Null });
+        return Cell::Known(if seen > 0.0 {
+            (settled / (seen * unit)).into()
+        } else {
+            Value::Null
+        });
     }
     let null = seen == 0.0 && open.count.lo == 0;
     let est = (settled + open.sum.est) / (seen + open.count.est) / unit;

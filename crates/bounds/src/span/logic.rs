@@ -90,6 +90,11 @@ pub(super) fn compare(
     };
     let least = order(&a.lo, &b.hi).unwrap_or(Ordering::Less);
     let most = order(&a.hi, &b.lo).unwrap_or(Ordering::Greater);
+    outcomes(op, least, most)
+}
+
+/// The truth of a comparison whose operands' order lies from `least` to `most`.
+pub(super) fn outcomes(op: CompareOp, least: Ordering, most: Ordering) -> Span {
     let outcomes = [least, Ordering::Equal.max(least).min(most), most].map(|order| op.holds(order));
     truths(outcomes.contains(&false), outcomes.contains(&true))
 }

@@ -5,6 +5,7 @@
 //! it does not notice that two operands read the same column.
 
 mod arithmetic;
+mod fractions;
 mod functions;
 mod logic;
 #[cfg(test)]
@@ -132,6 +133,7 @@ fn walk(expr: &Expr, input: Input<'_>) -> Option<Span> {
     match &expr.kind {
         K::Column(index) => Some(input(*index)),
         K::Literal(value) => Some(Span::point(value.clone())),
+        K::Exact(inner) => fractions::exact(expr, inner, input),
         K::And(all) => logic::connect(all, false, input),
         K::Or(all) => logic::connect(all, true, input),
         K::Case { branches, otherwise } => logic::case(branches, otherwise, input),

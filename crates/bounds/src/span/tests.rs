@@ -77,6 +77,15 @@ fn common_expressions_get_the_tightest_span() {
     );
     check(int, ["0", "5"], &|x| Expr::arithmetic(ArithmeticOp::Divide, number("10"), x), "2..10");
     check(int, ["0", "5"], &|x| Expr::arithmetic(ArithmeticOp::Divide, number("1.0"), x), "0.2..");
+    let tenths = |x| Expr::arithmetic(ArithmeticOp::Divide, x, number("0.1"));
+    let price = DataType::Decimal { precision: 9, scale: 2 };
+    check(price, ["0.30", "0.39"], &|x| Expr::call("floor", vec![tenths(x)?]), "3..3");
+    check(
+        price,
+        ["0.30", ""],
+        &|x| Expr::compare(CompareOp::Lt, tenths(x)?, number("3")),
+        "false..false",
+    );
     check(int, ["21", "24"], &|x| Expr::call("mod", vec![x, number("10")]), "1..4");
     check(int, ["-3", "2"], &|x| Expr::call("abs", vec![x]), "0..3");
     check(int, ["1", "2"], &|x| x.in_list(vec![number("1"), number("2")]), "true..true");

@@ -14,6 +14,8 @@ use pcube_model::{
 
 use super::Region;
 
+const COARSENING_ROUNDS: usize = 2;
+
 /// A query that can be cut down to what some regions know.
 #[derive(Clone)]
 pub struct Advice<'a> {
@@ -44,13 +46,39 @@ impl<'a> Advice<'a> {
         lacks
     }
 
+    /// The nearest query that all of the regions can answer, as SQL.
+    ///
+    /// A stored expression's SQL may be planned as another expression, which its cells do not
+    /// answer. So the query is read back with `plan`, and cut down further if need be.
+    pub fn nearest_sql(
+        self,
+        regions: &[Region],
+        write: impl Fn(&Self) -> String,
+        plan: impl Fn(&str) -> Option<Scan>,
+    ) -> String {
+        const READINGS: usize = 3;
+        let fields = self.fields;
+        let mut nearest = self.nearest(regions, COARSENING_ROUNDS);
+        for _ in 0..READINGS {
+            let sql = write(&nearest);
+            let Some(scan) = plan(&sql) else { break };
+            let read = Self::new(&scan, fields);
+            if regions.iter().all(|region| read.lacks(region).is_empty()) {
+                return sql;
+            }
+            nearest = read.nearest(regions, 0);
+        }
+        write(&Self { terms: Vec::new(), keys: Vec::new(), aggregates: Vec::new(), ..nearest })
+    }
+
     /// The nearest query that all of the regions can answer.
     ///
-    /// What suits one region may not suit the next, as with weeks and months. So after two rounds
+    /// What suits one region may not suit the next, as with weeks and months. So after some rounds
     /// of coarsening, whatever is still in the way is dropped.
-    pub fn nearest(mut self, regions: &[Region]) -> Self {
+    fn nearest(mut self, regions: &[Region], rounds: usize) -> Self {
         for round in 0.. {
-            let lacks: usize = regions.iter().map(|region| self.fit(region, round < 2).len()).sum();
+            let lacks: usize =
+                regions.iter().map(|region| self.fit(region, round < rounds).len()).sum();
             if lacks == 0 {
                 break;
             }
@@ -128,7 +156,7 @@ fn missing(expr: &Expr, region: &Region, fields: &[Field]) -> Vec<String> {
         time_kept(recipe, column).is_some_and(|kept| kept.refines(Grain::Time(unit)))
     });
     let is_constant = || Span::of(expr, &|column| region.span(column)).as_point().is_some();
-    if recipe.keys.contains(expr)
+    if recipe.keys.iter().any(|key| expr.is_answered_by(key))
         || is_coarser
         || whole_cells(expr, recipe).as_ref() == Some(expr)
         || is_constant()
@@ -160,7 +188,7 @@ fn missing_for(aggregate: &Aggregate, region: &Region, fields: &[Field]) -> Vec<
         .recipe
         .keep
         .iter()
-        .position(|kept| *kept == aggregate.argument)
+        .position(|kept| aggregate.argument.is_answered_by(kept))
         .filter(|_| !of_argument.is_empty());
     match (aggregate.function, kept.map(|measure| region.error(measure))) {
         (F::Count, Some(_)) | (F::Sum | F::Avg, Some(None | Some(0.0))) => {}

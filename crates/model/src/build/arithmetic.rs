@@ -13,7 +13,7 @@ use crate::{
 const DEFAULT_ORIGIN_MICROS: i64 = 10_959 * DAY_MICROS;
 
 impl Expr {
-    /// `a op b`. Integers give `BIGINT`; decimals give an exact decimal, but `DOUBLE` when
+    /// `a op b`. Integers give `BIGINT`; decimals give an exact decimal, but a fraction when
     /// divided. A date takes or loses a number of days, and two dates differ by one.
     pub fn arithmetic(op: ArithmeticOp, a: Self, b: Self) -> Result<Self> {
         use {ArithmeticOp as A, DataType as T};
@@ -31,7 +31,12 @@ impl Expr {
             (T::Date, A::Add | A::Subtract, _) if right.is_integer() => node(a, b, T::Date),
             (_, A::Add, T::Date) if left.is_integer() => node(a, b, T::Date),
             _ if !left.is_numeric() || !right.is_numeric() => Err(no_operator(left, op, right)),
-            (T::Double, ..) | (.., T::Double) | (_, A::Divide, _) => {
+            (T::Double, ..) | (.., T::Double) | (_, A::Divide, _)
+                if a.is_exact() && b.is_exact() =>
+            {
+                Self::exactly(ExprKind::Arithmetic(op, a.into(), b.into()), T::Double)
+            }
+            (T::Double, ..) | (.., T::Double) => {
                 node(a.cast(T::Double)?, b.cast(T::Double)?, T::Double)
             }
             (_, A::Multiply, _) => {
@@ -66,7 +71,7 @@ impl Expr {
     pub(super) fn signed(self, function: Function, name: &str) -> Result<Self> {
         let number = self.numeric(name)?;
         let to = if number.data_type.is_integer() { DataType::BigInt } else { number.data_type };
-        Self::folded(ExprKind::Call(function, vec![number]), to)
+        Self::keeping_exact(ExprKind::Call(function, vec![number]), to)
     }
 
     /// A date or timestamp plus an interval, which is a timestamp.

@@ -57,8 +57,8 @@ const SIGNATURES: &[Signature] = {
         (&["to_timestamp"], 1..=1, |call| {
             call.plain(FromEpoch, &[DatePart::Epoch.data_type()], Timestamp)
         }),
-        (&["lower"], 1..=1, |call| call.plain(Lower, &[Text], Text)),
-        (&["upper"], 1..=1, |call| call.plain(Upper, &[Text], Text)),
+        (&["lower"], 1..=1, |call| call.plain(Lower, &[Text], Text)?.finish_case(false)),
+        (&["upper"], 1..=1, |call| call.plain(Upper, &[Text], Text)?.finish_case(true)),
         (&["length", "char_length", "character_length"], 1..=1, |call| {
             call.plain(Length, &[Text], BigInt)
         }),
@@ -111,6 +111,11 @@ impl Expr {
         node(Function::Concat, both, DataType::Text)
     }
 
+    /// A step of its own, so that cells stored by `Lower` or `Upper` alone still answer for it.
+    pub(super) fn finish_case(self, upper: bool) -> Result<Self> {
+        node(Function::FinishCase { upper }, vec![self], DataType::Text)
+    }
+
     /// Checks that it is text, as `user` needs.
     pub(super) fn textual(self, user: &str) -> Result<Self> {
         match self.data_type {
@@ -133,6 +138,21 @@ fn unknown_function(name: &str) -> Error {
 
 fn node(function: Function, arguments: Vec<Expr>, result: DataType) -> Result<Expr> {
     Expr::folded(ExprKind::Call(function, arguments), result)
+}
+
+/// For fractions, a number and bounds in doubles that give the same bucket. The buckets are one
+/// wide, and the number lies in the middle of its own, where no rounding can move it out.
+fn bucket_in_doubles(number: &Expr, from: &Expr, to: &Expr, count: &Expr) -> Result<Vec<Expr>> {
+    use ArithmeticOp::{Add, Divide, Multiply, Subtract};
+    from.check_copies(2).and(count.check_copies(3))?;
+    let offset = |end: &Expr| Expr::arithmetic(Subtract, end.clone(), from.clone());
+    let share = Expr::arithmetic(Divide, offset(number)?, offset(to)?)?;
+    let before = Expr::call("floor", vec![Expr::arithmetic(Multiply, share, count.clone())?])?;
+    let middle = Expr::arithmetic(Add, before, Expr::number("0.5")?)?;
+    [middle, Expr::number("0")?, count.clone()]
+        .into_iter()
+        .map(|it| it.cast(DataType::Double))
+        .collect()
 }
 
 /// A call whose arguments have been counted, and are taken in order.
@@ -182,19 +202,22 @@ impl Call<'_> {
 
     fn null_if(&mut self) -> Result<Expr> {
         let (mut both, data_type) = unify(self.name, self.rest())?;
-        Expr::folded(ExprKind::NullIf(both.remove(0).into(), both.remove(0).into()), data_type)
+        Expr::keeping_exact(
+            ExprKind::NullIf(both.remove(0).into(), both.remove(0).into()),
+            data_type,
+        )
     }
 
     fn extreme(&mut self, kind: fn(Vec<Expr>) -> ExprKind) -> Result<Expr> {
         let (all, data_type) = unify(self.name, self.rest())?;
-        Expr::folded(kind(all), data_type)
+        Expr::keeping_exact(kind(all), data_type)
     }
 
     fn sign(&mut self) -> Result<Expr> {
         let number = self.next().numeric(self.name)?;
         let result =
             if number.data_type.is_exact_number() { DataType::BigInt } else { DataType::Double };
-        node(Function::Sign, vec![number], result)
+        Expr::keeping_exact(ExprKind::Call(Function::Sign, vec![number]), result)
     }
 
     fn rounding(&mut self, function: fn(i8) -> Function) -> Result<Expr> {
@@ -209,7 +232,7 @@ impl Call<'_> {
             _ if places >= 0 => return Ok(number),
             _ => DataType::BigInt,
         };
-        node(function(places), vec![number], result)
+        Expr::keeping_exact(ExprKind::Call(function(places), vec![number]), result)
     }
 
     fn places(&mut self) -> Result<i8> {
@@ -240,7 +263,13 @@ impl Call<'_> {
     fn width_bucket(&mut self) -> Result<Expr> {
         let numbers = (0..3).map(|_| self.next().numeric(self.name)).collect::<Result<_>>()?;
         let (mut arguments, _) = unify(self.name, numbers)?;
-        arguments.push(self.typed(DataType::BigInt)?);
+        let count = self.typed(DataType::BigInt)?;
+        if let [number, from, to] = &arguments[..]
+            && number.as_fraction().is_some()
+        {
+            arguments = bucket_in_doubles(number, from, to, &count)?;
+        }
+        arguments.push(count);
         node(Function::WidthBucket, arguments, DataType::BigInt)
     }
 
@@ -276,7 +305,14 @@ impl Call<'_> {
     /// Unlike `||`, this skips NULLs.
     fn concat(&mut self) -> Result<Expr> {
         self.arguments.try_fold(Expr::text(""), |joined, next| {
-            joined.concat(Expr::coalesce(vec![next.cast(DataType::Text)?, Expr::text("")])?)
+            let from = next.data_type;
+            let text = next.cast(DataType::Text)?;
+            // PostgreSQL writes a boolean here as `t` or `f`.
+            let text = match from {
+                DataType::Boolean => Expr::call("left", vec![text, Expr::number("1")?])?,
+                _ => text,
+            };
+            joined.concat(Expr::coalesce(vec![text, Expr::text("")])?)
         })
     }
 }

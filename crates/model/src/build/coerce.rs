@@ -1,12 +1,33 @@
 //! Conversions: those asked for, and those that make operands meet.
 
 use super::mismatch;
-use crate::{DataType, Expr, ExprKind, MAX_DECIMAL_DIGITS, Result, Value, cast::no_cast};
+use crate::{DataType, Expr, ExprKind, Function, MAX_DECIMAL_DIGITS, Result, Value, cast::no_cast};
 
 impl Expr {
-    /// `CAST(self AS to)`
+    /// `CAST(self AS to)`. As in PostgreSQL, a double gives a decimal 15 of its digits, so that the
+    /// error in its last place does not decide how a half is rounded.
+    pub fn convert(self, to: DataType) -> Result<Self> {
+        let is_double = self.data_type == DataType::Double && !self.is_exact();
+        if is_double && matches!(to, DataType::Decimal { .. }) {
+            return Self::folded(
+                ExprKind::Call(Function::Significant, vec![self]),
+                DataType::Double,
+            )?
+            .cast(to);
+        }
+        self.cast(to)
+    }
+
+    /// Its value in that type, as nearly as the type can hold it.
     pub fn cast(self, to: DataType) -> Result<Self> {
         match self.data_type {
+            _ if self.as_fraction().is_some() && to.is_exact_number() => {
+                Self::exactly(ExprKind::Cast(self.into()), to)
+            }
+            _ if self.as_fraction().is_some() && to == DataType::Double => match self.source() {
+                Some(double) if double.data_type == to => Ok(double.clone()),
+                _ => Self::folded(ExprKind::Cast(self.into()), to),
+            },
             from if from == to => Ok(self),
             from if from.casts_to(to) => Self::folded(ExprKind::Cast(self.into()), to),
             from => Err(no_cast(from, to)),
@@ -17,7 +38,7 @@ impl Expr {
     pub fn assign(self, to: DataType) -> Result<Self> {
         let from = self.data_type;
         if self.is_untyped() || to == DataType::Text || common_type(from, to).is_some() {
-            return self.cast(to);
+            return self.convert(to);
         }
         let cure =
             if from.casts_to(to) { format!("; write CAST(... AS {to})") } else { String::new() };
@@ -43,6 +64,11 @@ impl Expr {
         }
     }
 
+    /// The type that it offers to an untyped constant. Beside a fraction, a number stays exact.
+    pub(super) fn offered_type(&self) -> DataType {
+        if self.as_fraction().is_some() { DataType::Integer } else { self.data_type }
+    }
+
     /// Converted to a type that holds all of its values, unless they are held alike already.
     pub(super) fn widen(self, to: DataType) -> Result<Self> {
         let from = self.data_type;
@@ -61,8 +87,8 @@ impl Expr {
 
 /// Gives each untyped constant of a pair the other's type.
 pub(super) fn meet(a: Expr, b: Expr) -> Result<(Expr, Expr)> {
-    let a = a.meeting(b.data_type)?;
-    let b = b.meeting(a.data_type)?;
+    let a = a.meeting(b.offered_type())?;
+    let b = b.meeting(a.offered_type())?;
     Ok((a, b))
 }
 
@@ -78,6 +104,17 @@ pub(super) fn unify(construct: &str, all: Vec<Expr>) -> Result<(Vec<Expr>, DataT
         })
     };
     let typed = common(&all)?;
+    if typed == DataType::Double && all.iter().all(|expr| expr.is_exact() || expr.is_untyped()) {
+        let numbers = all.iter().map(|expr| expr.clone().meeting(DataType::Integer));
+        if let Ok(numbers) = numbers.collect::<Result<Vec<_>>>()
+            && numbers.iter().all(Expr::is_exact)
+        {
+            return Ok((
+                numbers.into_iter().map(Expr::into_fraction).collect::<Result<_>>()?,
+                typed,
+            ));
+        }
+    }
     let all = all.into_iter().map(|expr| expr.meeting(typed)).collect::<Result<Vec<_>>>()?;
     let data_type = common(&all)?;
     Ok((all.into_iter().map(|expr| expr.cast(data_type)).collect::<Result<_>>()?, data_type))

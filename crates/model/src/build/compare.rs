@@ -8,17 +8,17 @@ use super::{
     mismatch,
 };
 use crate::{
-    CompareOp, DataType, Error, ErrorCode, Expr, ExprKind, Pattern, Result, Value,
-    eval::compare_scaled,
+    CompareOp, DataType, Error, ErrorCode, Expr, ExprKind, Fraction, Pattern, Result, Value,
+    eval::{compare_scaled, finish_case},
 };
 
 /// Each value of an IN list takes a bisection to become a range.
 const MAX_SOLVED: usize = 256;
 
 impl Expr {
-    /// `a op b`. Integers and decimals compare exactly; against a double they become doubles.
+    /// `a op b`. Integers, decimals and fractions compare exactly; against a double they become doubles.
     pub fn compare(op: CompareOp, a: Self, b: Self) -> Result<Self> {
-        if a.as_literal().is_some() && b.as_literal().is_none() {
+        if a.is_constant() && !b.is_constant() {
             return Self::compare(op.swapped(), b, a);
         }
         let (a, b) = meet(a, b)?;
@@ -28,6 +28,9 @@ impl Expr {
         }
         if let Some(equal) = equal_values(a.data_type, &b) {
             return a.compare_with_values(op, equal);
+        }
+        if common == DataType::Double && a.is_exact() && b.is_exact() {
+            return Self::exactly(ExprKind::Compare(op, a.into(), b.into()), DataType::Boolean);
         }
         let (a, b) =
             if common.is_exact_number() { (a, b) } else { (a.cast(common)?, b.cast(common)?) };
@@ -100,7 +103,10 @@ impl Expr {
         if self.is_untyped() || item.as_literal().is_none_or(Value::is_null) {
             return Ok(None);
         }
-        let item = item.clone().meeting(self.data_type)?;
+        let item = item.clone().meeting(self.offered_type())?;
+        if self.as_fraction().is_some() && item.is_exact() {
+            return Ok(None);
+        }
         comparable(self.data_type, item.data_type)?;
         Ok(match equal_values(self.data_type, &item) {
             Some(equal) if equal.end > equal.start + 1 => None,
@@ -121,9 +127,14 @@ impl Expr {
     pub fn like(self, pattern: Self, escape: Option<char>, ignore_case: bool) -> Result<Self> {
         let text = self.textual("LIKE")?;
         match pattern.textual("LIKE")?.as_literal() {
-            Some(Value::Text(pattern)) => {
-                text.matching(Pattern::parse(pattern, escape, ignore_case)?)
+            Some(Value::Text(pattern)) if ignore_case => {
+                let pattern = finish_case(pattern, false);
+                // Only an `i` in the pattern can tell an `İ` in the text from its lower case.
+                let text =
+                    if pattern.contains(['i', 'I']) { text.finish_case(false)? } else { text };
+                text.matching(Pattern::parse(&pattern, escape, true)?)
             }
+            Some(Value::Text(pattern)) => text.matching(Pattern::parse(pattern, escape, false)?),
             Some(_) => Self::null().cast(DataType::Boolean),
             None => Err(Error::new(
                 ErrorCode::Unsupported,
@@ -193,6 +204,12 @@ fn comparable(a: DataType, b: DataType) -> Result<DataType> {
 
 /// For a type that is held as integers, those that are equal to `constant`, if it is one.
 fn equal_values(data_type: DataType, constant: &Expr) -> Option<Range<i128>> {
+    if data_type.is_exact_number() && constant.as_fraction().is_some() && constant.is_constant() {
+        let fraction = constant.fraction(&[]).ok()??;
+        return search(data_type, |own| {
+            Some(Fraction::of(&Value::Int(own), data_type)?.cmp(&fraction))
+        });
+    }
     let (value, other) = (constant.as_literal()?, constant.data_type);
     let common = common_type(data_type, other)?;
     match value {

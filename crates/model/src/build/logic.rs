@@ -57,9 +57,9 @@ impl Expr {
 
     /// `self IS NULL`
     pub fn is_null(self) -> Self {
-        match self.as_literal() {
-            Some(value) => Self::boolean(value.is_null()),
-            None => Self { kind: ExprKind::IsNull(self.into()), data_type: DataType::Boolean },
+        match self.is_constant().then(|| self.eval_row(&[])) {
+            Some(Ok(value)) => Self::boolean(value.is_null()),
+            _ => Self { kind: ExprKind::IsNull(self.into()), data_type: DataType::Boolean },
         }
     }
 
@@ -84,11 +84,11 @@ impl Expr {
         if branches.is_empty() {
             return Ok(otherwise);
         }
-        Ok(Self { kind: ExprKind::Case { branches, otherwise: otherwise.into() }, data_type })
+        Self::keeping_exact(ExprKind::Case { branches, otherwise: otherwise.into() }, data_type)
     }
 
     pub(super) fn coalesce(all: Vec<Self>) -> Result<Self> {
         let (all, data_type) = unify("coalesce", all)?;
-        Self::folded(ExprKind::Coalesce(all), data_type)
+        Self::keeping_exact(ExprKind::Coalesce(all), data_type)
     }
 }

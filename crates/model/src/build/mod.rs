@@ -8,7 +8,9 @@ mod arithmetic;
 mod calls;
 mod coerce;
 mod compare;
+mod exact;
 mod logic;
+mod stored;
 
 use crate::{DataType, Error, ErrorCode, Expr, ExprKind, MAX_DECIMAL_DIGITS, Result, Value, parse};
 
@@ -52,13 +54,14 @@ impl Expr {
         decimal().map_or_else(|| Self::text(text).cast(DataType::Double), Ok)
     }
 
-    /// A node, or its value if its operands are constants.
+    /// A node, or its value if its operands are constants and a literal can hold it.
     fn folded(kind: ExprKind, data_type: DataType) -> Result<Self> {
         let expr = Self { kind, data_type };
-        if expr.operands().iter().all(|operand| operand.as_literal().is_some()) {
-            return Ok(Self::literal(expr.eval_row(&[])?, data_type));
+        if !expr.operands().iter().all(|operand| operand.is_constant()) {
+            return Ok(expr);
         }
-        Ok(expr)
+        let value = expr.eval_row(&[])?;
+        Ok(if expr.as_fraction().is_some() { expr } else { Self::literal(value, data_type) })
     }
 
     fn is_untyped(&self) -> bool {

@@ -5,7 +5,10 @@
 
 use std::borrow::Cow;
 
-use super::numbers::{self, Rounding};
+use super::{
+    numbers::{self, Rounding},
+    text,
+};
 use crate::{
     ArithmeticOp, Column, CompareOp, DataType, Expr, ExprKind, Function, Value, Values,
     calendar::{DAY_MICROS, DatePart, TimeUnit},
@@ -176,6 +179,11 @@ pub(super) fn run(expr: &Expr, operands: &[Operand<'_>], rows: &Rows<'_>) -> Opt
             Values::Int(test_text(a, rows, |text| pattern.matches(text))?)
         }
         (K::Arithmetic(op, ..), [a, b]) => arithmetic(*op, a, b, to, rows)?,
+        (K::Cast(from), [Operand::Column(a)]) if from.data_type == to => a.values.clone(),
+        (K::Call(Function::FinishCase { upper }, _), [a]) => {
+            let changes = test_text(a, rows, |text| text::has_unfinished_case(text, *upper))?;
+            a.as_column().filter(|_| !changes.contains(&1))?.values.clone()
+        }
         (K::Cast(from), [a]) => cast(a, from.data_type, to, rows)?,
         (K::Call(function, all), _) => call(*function, operands, all.first()?.data_type, to, rows)?,
         _ => return None,

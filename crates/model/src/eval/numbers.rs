@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 
 use ethnum::I256;
 
-use crate::{ArithmeticOp, Function};
+use crate::{ArithmeticOp, Function, cast::with_text, parse};
 
 const POWERS_OF_TEN: [i128; 39] = {
     let (mut powers, mut exponent) = ([1; 39], 1);
@@ -33,7 +33,7 @@ pub(crate) enum Rounding {
 
 impl Rounding {
     /// How a rounding function rounds, and to how many places.
-    pub(super) fn of(function: Function) -> Option<(Self, i8)> {
+    pub(crate) fn of(function: Function) -> Option<(Self, i8)> {
         match function {
             Function::Floor => Some((Self::Down, 0)),
             Function::Ceil => Some((Self::Up, 0)),
@@ -156,6 +156,7 @@ pub(super) fn double_function(function: Function, number: f64) -> Option<f64> {
         Function::Abs => number.abs(),
         Function::Sign if number == 0.0 => 0.0,
         Function::Sign => number.signum(),
+        Function::Significant => with_text(format_args!("{number:.14e}"), parse::double)?,
         Function::Sqrt => number.sqrt(),
         Function::Cbrt => number.cbrt(),
         Function::Exp => number.exp(),

@@ -14,14 +14,9 @@ impl Expr {
             K::Literal(value) => Ok(value.clone()),
             K::And(all) => connect(all, false, row),
             K::Or(all) => connect(all, true, row),
-            K::Case { branches, otherwise } => {
-                for (when, then) in branches {
-                    if matches!(when.eval_row(row)?, Value::Int(1)) {
-                        return then.eval_row(row);
-                    }
-                }
-                otherwise.eval_row(row)
-            }
+            K::Case { branches, otherwise } => choose(branches, otherwise, row)?.eval_row(row),
+            K::Exact(inner) if inner.only_chooses() => inner.eval_row(row),
+            K::Exact(inner) => self.eval_exact(inner, row),
             K::Coalesce(all) => {
                 let mut values = all.iter().map(|operand| operand.eval_row(row));
                 values.find(|value| !matches!(value, Ok(Value::Null))).unwrap_or(Ok(Value::Null))
@@ -40,7 +35,7 @@ impl Expr {
     }
 
     /// Its value, given those of its [operands](Self::operands). This is for the kinds that always
-    /// evaluate all of theirs: not columns, constants, AND, OR, CASE or `coalesce`.
+    /// evaluate all of theirs: not columns, constants, AND, OR, CASE, `coalesce` or exact nodes.
     pub fn apply(&self, operands: &[Value]) -> Result<Value> {
         use {ExprKind as K, Value::*};
         let present = || operands.iter().filter(|value| !value.is_null());
@@ -108,10 +103,7 @@ impl Expr {
             (
                 K::Arithmetic(A::Divide | A::Remainder, ..),
                 [_, Value::Int(0) | Value::Float(0.0)],
-            ) => {
-                let message = "division by zero; divide by nullif(divisor, 0) to get NULL instead";
-                Error::new(ErrorCode::DivisionByZero, message)
-            }
+            ) => division_by_zero(),
             (K::Call(F::Sqrt, _), _) => undefined("the number is negative"),
             (K::Call(F::Ln | F::Log2 | F::Log10, _), _) => undefined("the number is not positive"),
             (K::Call(F::Power, _), [Value::Float(..=0.0), _]) => {
@@ -132,6 +124,25 @@ impl Expr {
     pub(super) fn malformed(&self) -> Error {
         Error::internal(format!("{} does not fit its input", self.display(&[])))
     }
+}
+
+pub(super) fn division_by_zero() -> Error {
+    let message = "division by zero; divide by nullif(divisor, 0) to get NULL instead";
+    Error::new(ErrorCode::DivisionByZero, message)
+}
+
+/// The result that CASE takes on this row.
+pub(super) fn choose<'e>(
+    branches: &'e [(Expr, Expr)],
+    otherwise: &'e Expr,
+    row: &[Value],
+) -> Result<&'e Expr> {
+    for (when, then) in branches {
+        if matches!(when.eval_row(row)?, Value::Int(1)) {
+            return Ok(then);
+        }
+    }
+    Ok(otherwise)
 }
 
 /// AND, which false decides, or OR, which true decides.

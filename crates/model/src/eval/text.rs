@@ -5,7 +5,7 @@ use crate::{Error, ErrorCode, Function, Result, Value};
 /// The longest text that joining or replacing may make.
 const MAX_MADE_BYTES: usize = 16 << 20;
 
-/// Maps each character by itself and to one character, as PostgreSQL does.
+/// Maps each character by itself, and leaves those that would become several.
 fn recase<Mapped: ExactSizeIterator<Item = char>>(text: &str, map: fn(char) -> Mapped) -> String {
     let one = |character| Some(map(character)).filter(|mapped| mapped.len() == 1)?.next();
     text.chars().map(|character| one(character).unwrap_or(character)).collect()
@@ -19,12 +19,31 @@ fn upper(text: &str) -> String {
     if text.is_ascii() { text.to_ascii_uppercase() } else { recase(text, char::to_uppercase) }
 }
 
+/// The one letter in the other case, for the letters whose full mapping in Unicode is several.
+fn single_letter(letter: char, upper: bool) -> Option<char> {
+    match (letter, upper) {
+        ('İ', false) => Some('i'),
+        ('ᾀ'..='ᾇ' | 'ᾐ'..='ᾗ' | 'ᾠ'..='ᾧ', true) => char::from_u32(letter as u32 + 8),
+        ('ᾳ' | 'ῃ' | 'ῳ', true) => char::from_u32(letter as u32 + 9),
+        _ => None,
+    }
+}
+
+pub(super) fn has_unfinished_case(text: &str, upper: bool) -> bool {
+    !text.is_ascii() && text.chars().any(|letter| single_letter(letter, upper).is_some())
+}
+
+pub(crate) fn finish_case(text: &str, upper: bool) -> String {
+    text.chars().map(|letter| single_letter(letter, upper).unwrap_or(letter)).collect()
+}
+
 /// A function of `text` and the arguments after it.
 pub(super) fn text_function(function: Function, text: &str, rest: &[Value]) -> Result<Value> {
     use {Function as F, Value::*};
     Ok(match (function, rest) {
         (F::Lower, []) => Text(lower(text).into()),
         (F::Upper, []) => Text(upper(text).into()),
+        (F::FinishCase { upper }, []) => Text(finish_case(text, upper).into()),
         (F::Length, []) => Int(length(text)),
         (F::Substring, [Int(start)]) => split(text, start - 1).1.into(),
         (F::Substring, [Int(_), Int(..0)]) => {

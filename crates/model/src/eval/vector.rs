@@ -7,7 +7,10 @@ use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
-use super::kernels::{self, Operand, Rows};
+use super::{
+    kernels::{self, Operand, Rows},
+    ratios,
+};
 use crate::{Batch, Column, DataType, Expr, ExprKind, Result, Value, Values};
 
 impl Batch {
@@ -54,8 +57,28 @@ impl<'a> Walk<'a, '_> {
             ExprKind::Or(all) => self.connect(all, true, wanted)?,
             ExprKind::Case { branches, otherwise } => self.case(branches, otherwise, wanted)?,
             ExprKind::Coalesce(all) => self.coalesce(expr.data_type, all, wanted)?,
+            ExprKind::Exact(inner) if inner.only_chooses() => return self.column(inner, wanted),
+            ExprKind::Exact(inner) => self.exact(expr, inner, wanted)?,
             _ => self.apply(expr, wanted)?,
         }))
+    }
+
+    fn exact(&self, expr: &Expr, inner: &Expr, wanted: Wanted<'_>) -> Result<Column> {
+        let column = |operand: &Expr| self.column(operand, wanted).ok();
+        if let Some(results) =
+            (ratios::Kernel { rows: self.rows, wanted, column: &column }).run(inner)
+        {
+            return Ok(results);
+        }
+        let read = expr.columns();
+        let mut values = vec![Value::Null; read.last().map_or(0, |last| last + 1)];
+        let mut results = Column::all_null(expr.data_type, 0);
+        for row in 0..self.rows {
+            read.iter().for_each(|&index| values[index] = (self.inputs)(index).value(row));
+            let is_wanted = wanted.is_none_or(|wanted| wanted[row]);
+            results.push(&if is_wanted { expr.eval_row(&values)? } else { Value::Null });
+        }
+        Ok(results)
     }
 
     fn apply(&self, expr: &Expr, wanted: Wanted<'_>) -> Result<Column> {

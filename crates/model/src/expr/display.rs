@@ -4,8 +4,12 @@ use std::fmt::{self, Display, Formatter};
 
 use crate::{
     ArithmeticOp, CompareOp, DataType, Expr, ExprKind, Field, Function, Interval, Value,
-    calendar::DatePart,
+    calendar::{DatePart, TimeUnit},
 };
+
+/// The words that need quotes to name a column.
+const RESERVED: &str = "select distinct as from where group having order limit union and or not \
+                        case when then else null true false";
 
 impl Expr {
     /// The expression as SQL, given the columns that it reads.
@@ -52,6 +56,8 @@ impl Display for Sql<'_> {
 fn binding(expr: &Expr) -> Binding {
     use ExprKind as K;
     match &expr.kind {
+        _ if let Some(shown) = stands_for(expr) => binding(shown),
+        _ if as_date_diff(expr).is_some() => Binding::Atom,
         K::Or(_) => Binding::Loosest,
         K::And(_) => Binding::And,
         K::Not(_) => Binding::Not,
@@ -61,6 +67,52 @@ fn binding(expr: &Expr) -> Binding {
         K::Call(Function::Shift(_) | Function::Negate, _) => Binding::Sum,
         K::Arithmetic(..) => Binding::Product,
         _ => Binding::Atom,
+    }
+}
+
+/// What to write for a node that SQL has no words for, as the binder adds it by itself.
+fn stands_for(expr: &Expr) -> Option<&Expr> {
+    match &expr.kind {
+        ExprKind::Exact(inner) => expr.source().or(Some(inner)),
+        ExprKind::Call(Function::FinishCase { .. } | Function::Significant, all) => all.first(),
+        _ => None,
+    }
+}
+
+/// The arguments of the `date_diff` that made this subtraction, if one did.
+fn as_date_diff(expr: &Expr) -> Option<(TimeUnit, &Expr, &Expr)> {
+    fn numbered(expr: &Expr) -> Option<(TimeUnit, &Expr)> {
+        let ExprKind::Call(Function::UnitNumber(unit), time) = &expr.kind else { return None };
+        Some((*unit, time.first()?))
+    }
+    let ExprKind::Arithmetic(ArithmeticOp::Subtract, to, from) = &expr.kind else { return None };
+    let (unit, to) = numbered(to)?;
+    Some((unit, numbered(from)?.1, to))
+}
+
+/// An operand of a sum of decimals, without the conversion to the sum's type that SQL implies.
+fn unwidened<'e>(operand: &'e Expr, sum: &Expr) -> &'e Expr {
+    match &operand.kind {
+        ExprKind::Cast(number)
+            if operand.data_type == sum.data_type
+                && number.data_type.is_exact_number()
+                && number.data_type.scale() < sum.data_type.scale() =>
+        {
+            number
+        }
+        _ => operand,
+    }
+}
+
+/// Whether SQL would divide this integer as a number with places, as it does a part of a date.
+fn divides_finely(expr: &Expr) -> bool {
+    use Function as F;
+    match &expr.kind {
+        ExprKind::Call(F::Extract(_) | F::Round(_) | F::Trunc(_) | F::Sign, _) => true,
+        ExprKind::Cast(_) | ExprKind::Exact(_) | ExprKind::Arithmetic(ArithmeticOp::Divide, ..) => {
+            false
+        }
+        _ => expr.operands().into_iter().any(|a| a.data_type.is_integer() && divides_finely(a)),
     }
 }
 
@@ -82,16 +134,29 @@ impl<'a> Sql<'a> {
         let tested = |expr| self.at(Binding::Concat, expr);
         let arguments = |all| self.list(Binding::Loosest, all, ", ");
         match &self.expr.kind {
+            K::Exact(inner) => self.any(stands_for(self.expr).unwrap_or(inner)).write(f),
             K::Column(index) => match self.fields.get(*index) {
                 Some(field) => write_name(f, &field.name),
                 None => write!(f, "#{index}"),
             },
             K::Literal(value) => literal(value, self.expr.data_type).fmt(f),
             K::Cast(a) => write!(f, "CAST({} AS {})", self.any(a), self.expr.data_type),
+            _ if let Some((unit, from, to)) = as_date_diff(self.expr) => {
+                write!(f, "date_diff('{unit}', {}, {})", self.any(from), self.any(to))
+            }
             K::Arithmetic(op, a, b) => {
                 let own = binding(self.expr);
                 let right = if own == Binding::Sum { Binding::Product } else { Binding::Atom };
-                write!(f, "{} {op} {}", self.at(own, a), self.at(right, b))
+                let [a, b] = [a, b]
+                    .map(|it| if own == Binding::Sum { unwidened(it, self.expr) } else { it });
+                let truncates = *op == ArithmeticOp::Divide && self.expr.data_type.is_integer();
+                let operand = |within, expr| {
+                    fmt::from_fn(move |f| match truncates && divides_finely(expr) {
+                        true => write!(f, "CAST({} AS BIGINT)", self.any(expr)),
+                        false => self.at(within, expr).fmt(f),
+                    })
+                };
+                write!(f, "{} {op} {}", operand(own, a), operand(right, b))
             }
             K::Compare(op, a, b) => write!(f, "{} {op} {}", tested(a), tested(b)),
             K::And(all) => self.list(Binding::And, all, " AND ").fmt(f),
@@ -137,6 +202,9 @@ impl<'a> Sql<'a> {
         };
         let arguments = self.list(Binding::Loosest, all, ", ");
         let name = match function {
+            F::Mean | F::FinishCase { .. } | F::Significant => {
+                return self.list(Binding::Loosest, &all[..1], "").fmt(f);
+            }
             F::Negate => return write!(f, "-{}", self.list(Binding::Atom, all, "")),
             F::Concat => return self.list(Binding::Concat, all, " || ").fmt(f),
             F::Shift(by) => {
@@ -200,7 +268,8 @@ fn joined(items: impl Iterator<Item: Display> + Clone, separator: &str) -> impl 
 
 fn write_name(f: &mut Formatter<'_>, name: &str) -> fmt::Result {
     let plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_';
-    if name.chars().all(plain) && name.starts_with(|c: char| !c.is_ascii_digit()) {
+    let is_word = name.chars().all(plain) && name.starts_with(|c: char| !c.is_ascii_digit());
+    if is_word && !RESERVED.split(' ').any(|word| word == name) {
         return f.write_str(name);
     }
     write!(f, "\"{}\"", name.replace('"', "\"\""))

@@ -84,6 +84,16 @@ pub enum Function {
     Position,
     /// `(text, delimiter, n)`: the nth field, counted from the end if `n` is negative.
     SplitPart,
+    /// `(mean, sum, count)`, in an exact node: the sum over the count. The first is that mean as a
+    /// double, whose bounds are the tighter.
+    Mean,
+    /// Changes the case of the few letters that `Lower` or `Upper` leaves as they are, such as `İ`.
+    FinishCase {
+        /// Whether to go to upper case.
+        upper: bool,
+    },
+    /// A double rounded to 15 significant digits, the most that it always keeps of a decimal.
+    Significant,
 }
 
 impl Function {
@@ -94,7 +104,7 @@ impl Function {
         match self {
             Self::Floor | Self::Ceil | Self::Round(_) | Self::Trunc(_) | Self::Sqrt => true,
             Self::DateTrunc(_) | Self::UnitNumber(_) | Self::DateBin { .. } => true,
-            Self::Sign | Self::FromEpoch => true,
+            Self::Sign | Self::FromEpoch | Self::Significant => true,
             Self::Extract(part) => part.cycle().is_none(),
             // A month after both 30 and 31 January is 28 February, at any time of day.
             Self::Shift(interval) => interval.months == 0,

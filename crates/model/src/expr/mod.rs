@@ -2,7 +2,7 @@
 //!
 //! The constructors make every conversion explicit, so operands that meet have one type (integers
 //! of any width count as one, as do decimals of one scale). The exceptions lose nothing: exact
-//! numbers of any scales are compared and multiplied as they are.
+//! numbers of any scales are compared and multiplied as they are, and meet fractions so too.
 
 mod display;
 mod function;
@@ -68,6 +68,10 @@ pub enum ExprKind {
     Greatest(Vec<Expr>),
     /// The least operand that is not NULL.
     Least(Vec<Expr>),
+    /// The operation inside, worked out in exact fractions and then rounded to its type. Its
+    /// operands count as this node's own. One of type `DOUBLE` is a *fraction*: an exact node that
+    /// has it as an operand takes its value before the rounding.
+    Exact(Box<Expr>),
 }
 
 /// An arithmetic operator.
@@ -169,11 +173,21 @@ impl Expr {
         }
     }
 
+    /// Whether it is a constant. A fraction such as `1 / 3.0` is one, though no literal holds it.
+    pub fn is_constant(&self) -> bool {
+        match &self.kind {
+            ExprKind::Literal(_) => true,
+            ExprKind::Exact(inner) => inner.operands().iter().all(|operand| operand.is_constant()),
+            _ => false,
+        }
+    }
+
     /// The expressions directly inside it, in the order they are written.
     pub fn operands(&self) -> SmallVec<[&Self; 4]> {
         use ExprKind as K;
         match &self.kind {
             K::Column(_) | K::Literal(_) => SmallVec::new(),
+            K::Exact(inner) => inner.operands(),
             K::Cast(a) | K::Not(a) | K::IsNull(a) | K::In(a, _) | K::Like(a, _) => smallvec![&**a],
             K::Arithmetic(_, a, b) | K::Compare(_, a, b) | K::NullIf(a, b) => smallvec![&**a, &**b],
             K::And(all)
@@ -202,6 +216,7 @@ impl Expr {
         use ExprKind as K;
         match &mut self.kind {
             K::Column(_) | K::Literal(_) => Vec::new(),
+            K::Exact(inner) => inner.operands_mut(),
             K::Cast(a) | K::Not(a) | K::IsNull(a) | K::In(a, _) | K::Like(a, _) => vec![a],
             K::Arithmetic(_, a, b) | K::Compare(_, a, b) | K::NullIf(a, b) => vec![a, b],
             K::And(all)

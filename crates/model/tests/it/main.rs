@@ -1,6 +1,7 @@
 //! Tests of what values and expressions mean.
 
 mod calendar;
+mod fractions;
 mod meaning;
 mod properties;
 mod random;

@@ -23,7 +23,7 @@ fn arithmetic_is_exact_or_fails() {
     assert_eq!(sql(result("0.1", A::Add, "0.25")), "0.35");
     assert_eq!(sql(result("-7", A::Divide, "2")), "-3");
     assert_eq!(sql(result("-7.5", A::Remainder, "2")), "-1.5");
-    assert_eq!(sql(result("1", A::Divide, "8.0")), "0.125");
+    assert_eq!(sql(result("1", A::Divide, "8.0").and_then(|it| it.cast(T::Double))), "0.125");
     assert_eq!(sql(result("2147483647", A::Multiply, "2")), "4294967294");
     assert_eq!(sql(result("9223372036854775807", A::Multiply, "1.5")), "13835058055282163710.5");
     for (a, op, b, code) in [

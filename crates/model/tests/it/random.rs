@@ -75,7 +75,9 @@ impl Random {
         let Some((least, most)) = data_type.int_range().filter(|_| draw > 0) else {
             return match (data_type, draw) {
                 (_, 0) => Value::Null,
-                (T::Text, _) => self.word(&["a", "b", "A", "é", " ", "1", "%"]).as_str().into(),
+                (T::Text, _) => {
+                    self.word(&["a", "b", "A", "é", "İ", " ", "1", "%"]).as_str().into()
+                }
                 (_, 1..4) => self.pick(&FLOATS).into(),
                 (_, 4..8) => (small as f64 / 2.0).into(),
                 _ => self.0.random_range(-100.0..100.0).into(),
@@ -172,7 +174,8 @@ impl Random {
     }
 
     fn number(&mut self, depth: usize) -> Result<Expr> {
-        let a = self.like(depth, T::Double);
+        let a =
+            if self.below(4) == 0 { self.quotient(depth)? } else { self.like(depth, T::Double) };
         match self.below(14) {
             0 => a.negate(),
             1 | 2 => Expr::call(self.pick(&["abs", "sign", "floor", "ceil"]), vec![a]),
@@ -202,6 +205,12 @@ impl Random {
                 Expr::arithmetic(op, a, self.like(depth, T::Double))
             }
         }
+    }
+
+    /// A quotient of exact numbers, which few other draws give.
+    fn quotient(&mut self, depth: usize) -> Result<Expr> {
+        let dividend = self.expr(depth, &|it| matches!(it, T::Decimal { .. }));
+        Expr::arithmetic(A::Divide, dividend, self.expr(0, &T::is_exact_number))
     }
 
     fn time(&mut self, depth: usize) -> Result<Expr> {

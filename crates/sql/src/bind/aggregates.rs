@@ -80,8 +80,34 @@ impl Binder<'_> {
         }
         let aggregate =
             Aggregate { argument: checked(function, argument, &call.name)?, function, filter };
-        let data_type = aggregate.data_type();
-        self.derive(Derived::Aggregate(aggregate), data_type).map(Some)
+        self.result_of(aggregate).map(Some)
+    }
+
+    /// The aggregate's value, as a fraction where PostgreSQL has a `NUMERIC` and the column a double.
+    fn result_of(&mut self, aggregate: Aggregate) -> Result<Expr> {
+        let column = self.derive(Derived::Aggregate(aggregate.clone()), aggregate.data_type())?;
+        let Aggregate { function, argument, .. } = &aggregate;
+        if column.data_type != DataType::Double || !argument.is_exact() {
+            return Ok(column);
+        }
+        match (function, argument.denominator()) {
+            (F::PercentileCont(_), _) => Ok(column),
+            (F::Sum, Some(denominator)) => column.nearest_fraction(denominator),
+            (F::Avg, denominator) if denominator.is_some() || argument.as_fraction().is_none() => {
+                let sum = self.part_of_mean(F::Sum, &aggregate)?;
+                Expr::mean(column, sum, self.part_of_mean(F::Count, &aggregate)?)
+            }
+            _ => column.into_fraction(),
+        }
+    }
+
+    /// The sum or count behind a mean. A query computes it only if it needs the mean exactly.
+    fn part_of_mean(&mut self, function: F, mean: &Aggregate) -> Result<Expr> {
+        let known = self.derived.len();
+        self.unasked += 1;
+        let part = self.result_of(Aggregate { function, ..mean.clone() })?;
+        self.unasked -= usize::from(self.derived.len() == known);
+        Ok(part)
     }
 
     fn function_and_argument(&mut self, form: Form, call: &Call) -> Result<(F, Expr)> {
@@ -150,7 +176,7 @@ impl Binder<'_> {
             self.derived.push(column);
             self.derived.len() - 1
         });
-        at_most(MAX_ITEMS, self.derived.len(), "aggregates")?;
+        at_most(MAX_ITEMS, self.derived.len().saturating_sub(self.unasked), "aggregates")?;
         Ok(Expr::column(self.fields().len() + index, data_type))
     }
 }

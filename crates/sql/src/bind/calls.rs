@@ -5,7 +5,7 @@ use sqlparser::ast::{
     self, DuplicateTreatment, FunctionArg, FunctionArgExpr, FunctionArguments, TrimWhereField,
 };
 
-use super::{Binder, aggregates, unsupported_expression};
+use super::{Binder, aggregates, unnested, unsupported_expression};
 use crate::{
     errors::{mismatch, syntax, unsupported, unsupported_but},
     limits::{MAX_ITEMS, at_most},
@@ -108,6 +108,16 @@ fn function_name(name: &ast::ObjectName) -> Result<String> {
     }
 }
 
+/// Whether PostgreSQL would take the arguments of `substring` for a regular expression, as it does
+/// when all are text. A parameter there is described as an integer, and read as one.
+fn is_pattern_form(written: &[&ast::Expr], arguments: &[Expr]) -> bool {
+    let is_text = |(written, argument): (&&ast::Expr, &Expr)| {
+        let is_parameter = matches!(unnested(written), ast::Expr::Value(value) if matches!(value.value, ast::Value::Placeholder(_)));
+        argument.data_type == DataType::Text && *argument != Expr::null() && !is_parameter
+    };
+    arguments.len() > 1 && written.iter().zip(arguments).skip(1).all(is_text)
+}
+
 fn scalar_names() -> impl Iterator<Item = &'static str> {
     Expr::function_names().chain(OWN_FUNCTIONS)
 }
@@ -132,8 +142,8 @@ impl Binder<'_> {
             "now" => call.exactly().map(|[]| self.context.now()),
             "if" => {
                 let [condition, then, otherwise] = call.exactly()?;
-                let branch = (self.condition(condition, "if")?, self.expr(then)?);
-                Expr::case(vec![branch], Some(self.expr(otherwise)?))
+                let branch = ast::CaseWhen { condition: condition.clone(), result: then.clone() };
+                self.case(None, &[branch], Some(otherwise))
             }
             name @ ("lower_bound" | "upper_bound") => Err(unsupported_but(
                 format!("{name} inside an expression or a clause"),
@@ -145,10 +155,22 @@ impl Binder<'_> {
 
     fn scalar(&mut self, name: &str, written: &[&ast::Expr]) -> Result<Expr> {
         let mut arguments = Vec::with_capacity(written.len());
+        let mut is_decided = false;
         for (place, argument) in written.iter().enumerate() {
-            arguments.push(self.argument(name, place, argument)?);
+            let argument =
+                self.branch(is_decided, |binder| binder.argument(name, place, argument))?;
+            is_decided |= matches!(name, "coalesce" | "ifnull")
+                && argument.is_constant()
+                && argument.clone().is_null() == Expr::boolean(false);
+            arguments.push(argument);
         }
-        let result = Expr::call(name, arguments)?;
+        if name == "substring" && is_pattern_form(written, &arguments) {
+            return Err(unsupported_but(
+                "substring with a pattern",
+                "give its start as a number without quotes, or use split_part or strpos",
+            ));
+        }
+        let result = self.build(arguments, |arguments| Expr::call(name, arguments))?;
         if matches!(name, "coalesce" | "ifnull" | "nullif" | "greatest" | "least") {
             written.iter().for_each(|argument| self.context.infer(argument, result.data_type));
         }

@@ -62,7 +62,7 @@ impl Binder<'_> {
             },
         };
         self.context.infer(operand, to);
-        value.cast(to)
+        self.build(vec![value], |mut only| only.remove(0).convert(to))
     }
 
     pub(super) fn at_time_zone(&mut self, time: &ast::Expr, zone: &ast::Expr) -> Result<Expr> {

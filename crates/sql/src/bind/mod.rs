@@ -6,13 +6,14 @@
 
 mod aggregates;
 mod calls;
+mod division;
 mod literals;
 mod operators;
 
 use pcube_model::{Aggregate, DataType, Error, ErrorCode, Expr, Field, Output, Result, Value};
 use sqlparser::ast::{self, Ident};
 
-pub(crate) use self::calls::Call;
+pub(crate) use self::{calls::Call, division::Division};
 use crate::{
     context::Context,
     errors::{syntax, unsupported, unsupported_but},
@@ -37,6 +38,14 @@ pub(crate) struct Binder<'a> {
     pub derived: Vec<Derived>,
     /// The result's columns, whose names stand for them where the table has no such column.
     pub outputs: Vec<Output>,
+    /// How each of the result's columns divides.
+    pub output_divisions: Vec<Division>,
+    /// Whether the query has subtotals, in which a key may be NULL while what it reads is not.
+    pub has_subtotals: bool,
+    /// How many of the derived columns the statement did not ask for: the parts of its means.
+    unasked: usize,
+    /// Whether a constant has ruled out the branch being bound.
+    is_unreachable: bool,
     /// The clause being bound, if it is one that sees single rows.
     row_clause: Option<&'static str>,
     depth: usize,
@@ -48,8 +57,19 @@ impl<'a> Binder<'a> {
         table: Option<&'a Table<'a>>,
         table_alias: Option<&'a Ident>,
     ) -> Self {
-        let (derived, outputs) = (Vec::new(), Vec::new());
-        Self { context, table, table_alias, derived, outputs, row_clause: None, depth: 0 }
+        Self {
+            context,
+            table,
+            table_alias,
+            derived: Vec::new(),
+            outputs: Vec::new(),
+            output_divisions: Vec::new(),
+            has_subtotals: false,
+            unasked: 0,
+            is_unreachable: false,
+            row_clause: None,
+            depth: 0,
+        }
     }
 
     /// The table's columns.
@@ -113,7 +133,7 @@ impl<'a> Binder<'a> {
         let expr = self.row_expr(written, clause)?;
         self.context.infer(written, data_type);
         let wrong = |what| Error::invalid(format!("{clause} takes {what}, not {written}"));
-        if expr.as_literal().is_none() {
+        if !expr.is_constant() {
             return Err(wrong("a constant".into()));
         }
         expr.assign(data_type).map_err(|_| wrong(format!("a {data_type}")))?.eval_row(&[])
@@ -122,6 +142,32 @@ impl<'a> Binder<'a> {
     /// Any expression. It may hold aggregates, unless it is inside one over single rows.
     pub(crate) fn expr(&mut self, written: &ast::Expr) -> Result<Expr> {
         self.deeper(|binder| binder.node(written))
+    }
+
+    /// Binds a branch, which is never evaluated if it `is_ruled_out`.
+    fn branch<T>(&mut self, is_ruled_out: bool, bind: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.is_unreachable;
+        self.is_unreachable |= is_ruled_out;
+        let bound = bind(self);
+        self.is_unreachable = outer;
+        bound
+    }
+
+    /// Builds a node, which folds its constants. An unreachable node needs only a type, so if its
+    /// numbers fail, as in `1 / 0`, it is built of NULLs.
+    fn build(&self, operands: Vec<Expr>, node: impl Fn(Vec<Expr>) -> Result<Expr>) -> Result<Expr> {
+        if !self.is_unreachable {
+            return node(operands);
+        }
+        let blank = |operand: &Expr| match operand.is_constant() && operand.data_type.is_numeric() {
+            true if operand.as_fraction().is_some() => {
+                Expr::null().cast(DataType::Integer)?.into_fraction()
+            }
+            true => Expr::null().cast(operand.data_type),
+            false => Ok(operand.clone()),
+        };
+        let blanks = operands.iter().map(blank).collect::<Result<_>>()?;
+        node(operands).or_else(|error| node(blanks).map_err(|_| error))
     }
 
     fn deeper<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -234,6 +280,14 @@ impl<'a> Binder<'a> {
             )),
         }
     }
+}
+
+/// The expression without the parentheses around it.
+pub(crate) fn unnested(mut written: &ast::Expr) -> &ast::Expr {
+    while let ast::Expr::Nested(inner) = written {
+        written = inner;
+    }
+    written
 }
 
 fn is_word(name: &Ident, word: &str) -> bool {

@@ -12,6 +12,12 @@ use crate::{
 impl Binder<'_> {
     pub(super) fn unary(&mut self, op: UnaryOperator, operand: &ast::Expr) -> Result<Expr> {
         match op {
+            // Moved inside, NOT would turn one key of a grouping set into a test of another.
+            UnaryOperator::Not
+                if self.has_subtotals && matches!(self.row_clause, None | Some("GROUP BY")) =>
+            {
+                Expr::compare(CompareOp::Eq, self.condition(operand, "NOT")?, Expr::boolean(false))
+            }
             UnaryOperator::Not => self.condition(operand, "NOT")?.logical_not(),
             UnaryOperator::Minus => self.expr(operand)?.negate(),
             UnaryOperator::Plus => match self.expr(operand)? {
@@ -39,11 +45,16 @@ impl Binder<'_> {
             first = left;
         }
         operands.push(first);
-        let (name, connect): (_, fn(_) -> _) = match connective {
-            BinaryOperator::And => ("AND", Expr::and),
-            _ => ("OR", Expr::or),
+        let (name, deciding, connect): (_, _, fn(_) -> _) = match connective {
+            BinaryOperator::And => ("AND", Expr::boolean(false), Expr::and),
+            _ => ("OR", Expr::boolean(true), Expr::or),
         };
-        let operands = operands.into_iter().rev().map(|operand| self.condition(operand, name));
+        let mut is_decided = false;
+        let operands = operands.into_iter().rev().map(|written| {
+            let operand = self.branch(is_decided, |binder| binder.condition(written, name))?;
+            is_decided |= operand == deciding;
+            Ok(operand)
+        });
         connect(operands.collect::<Result<_>>()?)
     }
 
@@ -58,12 +69,18 @@ impl Binder<'_> {
             return Ok(shifted);
         }
         let (a, b) = self.pair(left, right)?;
+        let arithmetic = |op, a, b| {
+            self.build(vec![a, b], |mut both| Expr::arithmetic(op, both.remove(0), both.remove(0)))
+        };
         match op {
-            B::Plus => Expr::arithmetic(ArithmeticOp::Add, a, b),
-            B::Minus => Expr::arithmetic(ArithmeticOp::Subtract, a, b),
-            B::Multiply => Expr::arithmetic(ArithmeticOp::Multiply, a, b),
-            B::Divide => Expr::arithmetic(ArithmeticOp::Divide, a, b),
-            B::Modulo => Expr::arithmetic(ArithmeticOp::Remainder, a, b),
+            B::Plus => arithmetic(ArithmeticOp::Add, a, b),
+            B::Minus => arithmetic(ArithmeticOp::Subtract, a, b),
+            B::Multiply => arithmetic(ArithmeticOp::Multiply, a, b),
+            B::Divide => {
+                let (a, b) = self.division(left).max(self.division(right)).prepare(a, b)?;
+                arithmetic(ArithmeticOp::Divide, a, b)
+            }
+            B::Modulo => arithmetic(ArithmeticOp::Remainder, a, b),
             B::Eq => Expr::compare(CompareOp::Eq, a, b),
             B::NotEq => Expr::compare(CompareOp::Ne, a, b),
             B::Lt => Expr::compare(CompareOp::Lt, a, b),
@@ -71,7 +88,7 @@ impl Binder<'_> {
             B::Gt => Expr::compare(CompareOp::Gt, a, b),
             B::GtEq => Expr::compare(CompareOp::Ge, a, b),
             B::StringConcat => a.concat(b),
-            B::PGExp => Expr::call("power", vec![a, b]),
+            B::PGExp => self.build(vec![a, b], |both| Expr::call("power", both)),
             B::PGRegexMatch | B::PGRegexIMatch | B::PGRegexNotMatch | B::PGRegexNotIMatch => {
                 Err(unsupported_but("a regular expression", "use LIKE"))
             }
@@ -157,8 +174,9 @@ impl Binder<'_> {
         let operand = self.expr(operand)?;
         let list =
             list.iter().map(|item| self.beside(&operand, item)).collect::<Result<Vec<_>>>()?;
-        self.context
-            .charge(&operand, list.iter().filter(|item| item.as_literal().is_none()).count())?;
+        let is_tested_alone =
+            |item: &Expr| item.as_literal().is_none() || operand.as_fraction().is_some();
+        self.context.charge(&operand, list.iter().filter(|item| is_tested_alone(item)).count())?;
         operand.in_list(list)
     }
 
@@ -191,20 +209,26 @@ impl Binder<'_> {
     ) -> Result<Expr> {
         let subject = subject.map(|subject| self.expr(subject)).transpose()?;
         let mut bound = Vec::with_capacity(branches.len());
+        let mut is_decided = false;
         for CaseWhen { condition, result } in branches {
-            let condition = match &subject {
-                Some(subject) => {
-                    self.context.charge(subject, 1)?;
-                    Expr::compare(CompareOp::Eq, subject.clone(), self.beside(subject, condition)?)?
-                }
-                None => self.condition(condition, "WHEN")?,
-            };
-            bound.push((condition, self.expr(result)?));
+            let condition =
+                self.branch(is_decided, |binder| binder.when(subject.as_ref(), condition))?;
+            let is_taken = condition == Expr::boolean(true);
+            let is_ruled_out = is_decided || condition.is_constant() && !is_taken;
+            bound.push((condition, self.branch(is_ruled_out, |binder| binder.expr(result))?));
+            is_decided |= is_taken;
         }
-        let case = Expr::case(bound, otherwise.map(|written| self.expr(written)).transpose()?)?;
+        let last = otherwise.map(|written| self.branch(is_decided, |binder| binder.expr(written)));
+        let case = Expr::case(bound, last.transpose()?)?;
         for result in branches.iter().map(|branch| &branch.result).chain(otherwise) {
             self.context.infer(result, case.data_type);
         }
         Ok(case)
+    }
+
+    fn when(&mut self, subject: Option<&Expr>, written: &ast::Expr) -> Result<Expr> {
+        let Some(subject) = subject else { return self.condition(written, "WHEN") };
+        self.context.charge(subject, 1)?;
+        Expr::compare(CompareOp::Eq, subject.clone(), self.beside(subject, written)?)
     }
 }

@@ -1,6 +1,6 @@
 //! `GROUP BY`: its keys and sets, and expressions rewritten to read groups instead of rows.
 
-use pcube_model::{ArithmeticOp, DataType, Error, ErrorCode, Expr, Field, Query, Result};
+use pcube_model::{ArithmeticOp, DataType, Error, ErrorCode, Expr, ExprKind, Field, Query, Result};
 use sqlparser::ast;
 
 use super::{intern, outputs};
@@ -30,7 +30,7 @@ impl Groups {
         let GroupBy::Elements(elements) = group_by else {
             let exprs = binder.outputs.iter().map(|output| &output.expr);
             return Self::plain(
-                exprs.filter(|expr| !binder.reads_groups(expr) && expr.as_literal().is_none()),
+                exprs.filter(|expr| !binder.reads_groups(expr) && !expr.is_constant()),
             );
         };
         let count: f64 = elements.iter().map(count_sets).product();
@@ -104,11 +104,23 @@ impl Groups {
     /// Completes a query whose expressions still read the table's and the derived columns.
     pub(super) fn apply(self, mut query: Query, binder: Binder) -> Result<Query> {
         let fields = binder.fields();
-        let is_aggregate = |column: &&Derived| matches!(column, Derived::Aggregate(_));
-        let left_out = self.keys.len() + binder.derived.iter().filter(is_aggregate).count();
+        let mut is_read = vec![false; fields.len() + binder.derived.len()];
+        for expr in finishing(&mut query) {
+            if binder.reads_groups(expr) {
+                *expr = expr.clone().rounded()?;
+            }
+            expr.columns().into_iter().for_each(|column| is_read[column] = true);
+        }
+        let is_read = &is_read[fields.len()..];
+        let is_computed = |(column, is_read): &(&Derived, &bool)| {
+            **is_read && matches!(column, Derived::Aggregate(_))
+        };
+        let left_out =
+            self.keys.len() + binder.derived.iter().zip(is_read).filter(is_computed).count();
         let mut derived = Vec::with_capacity(binder.derived.len());
-        for column in binder.derived {
+        for (column, is_read) in binder.derived.into_iter().zip(is_read) {
             derived.push(match column {
+                Derived::Aggregate(_) if !is_read => Expr::null(),
                 Derived::Grouping(keys) => self.grouping(&keys, left_out, fields)?,
                 Derived::Aggregate(aggregate) => {
                     let column = self.keys.len() + query.scan.aggregates.len();
@@ -119,9 +131,7 @@ impl Groups {
             });
         }
         let row = GroupRow { keys: &self.keys, derived: &derived, fields };
-        let outputs = query.outputs.iter_mut().map(|output| &mut output.expr);
-        let order = query.order.iter_mut().map(|sort| &mut sort.expr);
-        for expr in outputs.chain(order).chain(&mut query.having) {
+        for expr in finishing(&mut query) {
             *expr = row.rewrite(expr.clone())?;
         }
         let all: KeySet = (1 << self.keys.len()) - 1;
@@ -153,6 +163,18 @@ impl Groups {
     }
 }
 
+/// The expressions that read a query's groups.
+fn finishing(query: &mut Query) -> impl Iterator<Item = &mut Expr> {
+    let outputs = query.outputs.iter_mut().map(|output| &mut output.expr);
+    let order = query.order.iter_mut().map(|sort| &mut sort.expr);
+    outputs.chain(order).chain(&mut query.having)
+}
+
+/// Whether there may be several grouping sets.
+pub(super) fn has_subtotals(group_by: &GroupBy) -> bool {
+    matches!(group_by, GroupBy::Elements(all) if all.iter().any(|element| count_sets(element) > 1.0))
+}
+
 /// How many sets an element makes, as a float because that can be astronomical.
 fn count_sets(element: &Grouping) -> f64 {
     match element {
@@ -176,22 +198,35 @@ struct GroupRow<'a> {
 
 impl GroupRow<'_> {
     fn rewrite(&self, expr: Expr) -> Result<Expr> {
-        if let Some(key) = self.keys.iter().position(|key| *key == expr) {
-            return Ok(Expr::column(key, expr.data_type));
+        if let Some(key) = self.key(&expr) {
+            return Ok(key);
         }
-        // NOT has been moved inside the comparison that it was written before.
-        if expr.data_type == DataType::Boolean
-            && self.keys.iter().any(|key| key.data_type == DataType::Boolean)
-            && let opposite = expr.clone().logical_not()?
-            && let Some(key) = self.keys.iter().position(|key| *key == opposite)
-        {
-            return Expr::column(key, DataType::Boolean).logical_not();
-        }
+        let may_oppose_key = expr.data_type == DataType::Boolean
+            && self.keys.iter().any(|key| key.data_type == DataType::Boolean);
+        let opposite = may_oppose_key.then(|| expr.clone().logical_not()).transpose()?;
+        let Some(key) = opposite.and_then(|opposite| self.key(&opposite)) else {
+            return self.rewrite_operands(expr);
+        };
+        // The opposite of a key is the last resort: a subtotal may leave that key out, and yet
+        // have the columns that the test reads.
+        let direct = match expr.kind {
+            ExprKind::Not(test) => self.rewrite_operands(*test).and_then(Expr::logical_not),
+            _ => self.rewrite_operands(expr),
+        };
+        direct.or_else(|_| key.logical_not())
+    }
+
+    fn key(&self, expr: &Expr) -> Option<Expr> {
+        let key = self.keys.iter().position(|key| key == expr)?;
+        Some(Expr::column(key, expr.data_type))
+    }
+
+    fn rewrite_operands(&self, expr: Expr) -> Result<Expr> {
         let Some(column) = expr.as_column() else {
             // A constant inside an expression is not the key that happens to equal it.
-            return expr.map_operands(|operand| match operand.as_literal() {
-                Some(_) => Ok(operand),
-                None => self.rewrite(operand),
+            return expr.map_operands(|operand| match operand.is_constant() {
+                true => Ok(operand),
+                false => self.rewrite(operand),
             });
         };
         match self.fields.get(column) {

@@ -13,7 +13,7 @@ use sqlparser::ast;
 use self::grouping::Groups;
 use crate::{
     Select, Statement,
-    bind::Binder,
+    bind::{Binder, unnested},
     context::Context,
     errors::{syntax, unsupported_but},
     limits::{MAX_ITEMS, at_most},
@@ -38,7 +38,8 @@ fn query(mut binder: Binder, select: &written::Select) -> Result<Query> {
     let limit = row_count(&mut binder, select.limit.as_ref(), "LIMIT")?;
     let offset = row_count(&mut binder, select.offset.as_ref(), "OFFSET")?.unwrap_or(0);
     let filter = binder.filter(select.filter.as_ref(), "WHERE")?;
-    binder.outputs = outputs::bind(&mut binder, &select.items)?;
+    binder.has_subtotals = select.group_by.as_ref().is_some_and(grouping::has_subtotals);
+    outputs::bind(&mut binder, &select.items)?;
     let groups = select.group_by.as_ref().map(|by| Groups::bind(&mut binder, by)).transpose()?;
     let having = select.having.as_ref().map(|test| binder.condition(test, "HAVING")).transpose()?;
     let order = order(&mut binder, select)?;
@@ -77,7 +78,7 @@ fn order(binder: &mut Binder, select: &written::Select) -> Result<Vec<SortKey>> 
     at_most(MAX_ITEMS, select.order_by.len(), "sort keys")?;
     let mut order = Vec::new();
     for (written, direction) in &select.order_by {
-        let output = match written {
+        let output = match unnested(written) {
             ast::Expr::Identifier(name) => binder.output_named(name)?,
             _ => outputs::by_position(binder, written, "ORDER BY")?,
         };

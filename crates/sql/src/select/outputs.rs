@@ -4,18 +4,23 @@ use pcube_model::{Error, Expr, Output, Result};
 use sqlparser::ast::{self, Ident};
 
 use crate::{
-    bind::{Binder, Call},
+    bind::{Binder, Call, Division, unnested},
     errors::syntax,
     limits::{MAX_ITEMS, at_most},
     names,
     syntax::select::Item,
 };
 
-pub(super) fn bind(binder: &mut Binder, items: &[Item]) -> Result<Vec<Output>> {
+/// Binds the result's columns, and leaves them with the binder.
+pub(super) fn bind(binder: &mut Binder, items: &[Item]) -> Result<()> {
     let mut outputs = Vec::with_capacity(items.len());
+    let mut divisions = Vec::with_capacity(items.len());
     for item in items {
         match item {
-            Item::Expr(written, alias) => outputs.push(output(binder, written, alias.as_ref())?),
+            Item::Expr(written, alias) => {
+                outputs.push(output(binder, written, alias.as_ref())?);
+                divisions.push(binder.division(written));
+            }
             Item::Wildcard(_) if binder.fields().is_empty() => {
                 return Err(syntax("* needs a FROM"));
             }
@@ -26,11 +31,14 @@ pub(super) fn bind(binder: &mut Binder, items: &[Item]) -> Result<Vec<Output>> {
                     expr: binder.column(column),
                     end: None,
                 }));
+                divisions.resize(outputs.len(), Division::Truncating);
             }
         }
         at_most(MAX_ITEMS, outputs.len(), "columns in a result")?;
     }
-    Ok(outputs)
+    binder.outputs = outputs;
+    binder.output_divisions = divisions;
+    Ok(())
 }
 
 fn output(binder: &mut Binder, written: &ast::Expr, alias: Option<&Ident>) -> Result<Output> {
@@ -81,7 +89,9 @@ pub(super) fn by_position(
     written: &ast::Expr,
     clause: &str,
 ) -> Result<Option<Expr>> {
-    let ast::Expr::Value(ast::ValueWithSpan { value, .. }) = written else { return Ok(None) };
+    let ast::Expr::Value(ast::ValueWithSpan { value, .. }) = unnested(written) else {
+        return Ok(None);
+    };
     let columns = binder.outputs.len();
     let problem = match value {
         ast::Value::Number(digits, _) => match digits.parse::<usize>() {

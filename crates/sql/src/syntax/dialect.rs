@@ -7,7 +7,7 @@
 use std::any::TypeId;
 
 use sqlparser::{
-    ast::{CastKind, Expr, Function, Ident, ObjectName, TypedString},
+    ast::{CastKind, Expr, Function, Ident, ObjectName, TypedString, UnaryOperator},
     dialect::{Dialect, PostgreSqlDialect, Precedence},
     keywords::Keyword,
     parser::{Parser, ParserError},
@@ -62,6 +62,8 @@ impl Dialect for Pcube {
             Token::Number(..) | Token::SingleQuotedString(_) | Token::Placeholder(_) => {
                 Some(parser.parse_value().map(Expr::Value))
             }
+            Token::Minus => Some(signed(UnaryOperator::Minus, parser)),
+            Token::Plus => Some(signed(UnaryOperator::Plus, parser)),
             _ => None,
         }
     }
@@ -138,6 +140,12 @@ fn starting_with_word(keyword: Keyword, parser: &mut Parser) -> Parsed {
         }
         _ => parser.parse_identifier().map(Expr::Identifier),
     }
+}
+
+/// A sign holds its operand more tightly than `^` does, so `-k ^ 2` is `(-k) ^ 2`.
+fn signed(op: UnaryOperator, parser: &mut Parser) -> Parsed {
+    let operand = after_word(parser).parse_subexpr(Pcube.prec_value(Precedence::Caret))?;
+    Ok(Expr::UnaryOp { op, expr: operand.into() })
 }
 
 fn after_word<'p, 'a>(parser: &'p mut Parser<'a>) -> &'p mut Parser<'a> {

@@ -171,7 +171,7 @@ fn clues(recipe: &Recipe) -> Vec<(usize, Clue)> {
 
 /// The expression with each part that is one of the recipe's keys read from there.
 fn with_keys(expr: Expr, recipe: &Recipe) -> Result<Expr> {
-    match recipe.keys.iter().position(|key| *key == expr) {
+    match recipe.keys.iter().position(|key| expr.is_answered_by(key)) {
         Some(key) => Ok(Expr::column(FIRST_KEY + key, expr.data_type)),
         None => expr.map_operands(|operand| with_keys(operand, recipe)),
     }
@@ -180,7 +180,11 @@ fn with_keys(expr: Expr, recipe: &Recipe) -> Result<Expr> {
 /// Only a measure comes out as a bare column, of which a region must know how many NULLs it has.
 fn argument(expr: Expr, recipe: &Recipe) -> Result<Expr> {
     let data_type = expr.data_type;
-    match recipe.keep.iter().position(|kept| *kept == expr && !recipe.keys.contains(kept)) {
+    match recipe
+        .keep
+        .iter()
+        .position(|kept| expr.is_answered_by(kept) && !recipe.keys.contains(kept))
+    {
         Some(measure) => Ok(Expr::column(FIRST_MEASURE + measure, data_type)),
         None if expr.as_literal().is_some() => Ok(expr),
         None => Ok(Expr { kind: ExprKind::Coalesce(vec![with_keys(expr, recipe)?]), data_type }),

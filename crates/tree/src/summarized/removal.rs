@@ -142,7 +142,11 @@ impl View {
 impl Question {
     /// Its keys are the new recipe's, and then those new measures that the old cells do not keep.
     pub(super) fn absorbing(new: &Summarize, old: &Arc<pcube_model::Recipe>) -> Result<Self> {
-        let unkept = new.recipe.keep.iter().filter(|measure| !old.keep.contains(measure));
+        let unkept = new
+            .recipe
+            .keep
+            .iter()
+            .filter(|measure| !old.keep.iter().any(|kept| measure.is_answered_by(kept)));
         Self::about(
             new.filter.as_ref(),
             new.recipe.keys.iter().chain(unkept).cloned().collect(),

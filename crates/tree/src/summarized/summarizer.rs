@@ -120,7 +120,7 @@ impl Summarizer {
         }
         let (recipe, rows) = (self.recipe.clone(), cells.rows(members));
         for (figures, measure) in self.count(&codes, rows).iter_mut().zip(&recipe.keep) {
-            match outline.recipe.keep.iter().position(|kept| kept == measure) {
+            match outline.recipe.keep.iter().position(|kept| measure.is_answered_by(kept)) {
                 Some(kept) => figures.merge(&cells.measures[kept].figures(members, true)),
                 None => figures.add(&values.next().unwrap_or(Value::Null), rows),
             }

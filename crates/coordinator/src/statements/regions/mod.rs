@@ -105,12 +105,18 @@ impl Execution<'_> {
         if faults.is_empty() {
             return error;
         }
+        let write = |query: &Advice| query.sql(table.name(), |aggregate| call(aggregate, fields));
+        let plan =
+            |sql: &str| match pcube_sql::plan(sql, &self.coordinator.names(&self.catalog), &[]) {
+                Ok(pcube_sql::Statement::Select(select)) => Some(select.query.scan.clone()),
+                _ => None,
+            };
         let message = format!(
             "the exact answer needs detail of {:?} that was summarized: {}. SET within, deadline or budget to \
              get bounds, or ask the nearest exact query: {}",
             table.name(),
             faults.join("; "),
-            advice.nearest(&regions).sql(table.name(), |aggregate| call(aggregate, fields)),
+            advice.nearest_sql(&regions, write, plan),
         );
         Error::new(error.code, message)
     }
