@@ -97,8 +97,28 @@ impl Fractions {
                     ..a
                 }
             }
+            K::Case { branches, otherwise } => Self::case(branches, otherwise, input)?,
+            K::Coalesce(all) => {
+                let null = Self { range: None, null: true };
+                all.iter().try_fold(null, |first, next| match first.null {
+                    true => Some(Self { null: false, ..first }.union(of(next)?)),
+                    false => Some(first),
+                })?
+            }
             _ => Self::around(walk(inner, input)?),
         })
+    }
+
+    fn case(branches: &[(Expr, Expr)], otherwise: &Expr, input: Input<'_>) -> Option<Self> {
+        let results = logic::reachable(branches, otherwise, input)?;
+        let none = Self { range: None, null: false };
+        results.into_iter().try_fold(none, |all, next| Some(all.union(Self::of(next, input)?)))
+    }
+
+    fn union(self, other: Self) -> Self {
+        let hull = |a: Range, b: Range| Range { lo: a.lo.min(b.lo), hi: a.hi.max(b.hi) };
+        let range = self.range.into_iter().chain(other.range).reduce(hull);
+        Self { range, null: self.null || other.null }
     }
 
     fn combine(self, op: ArithmeticOp, other: Self) -> Self {

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use pcube_model::{CompareOp, DataType, Expr, Pattern, Value};
+use smallvec::SmallVec;
 
 use super::{Input, Span, walk};
 
@@ -33,17 +34,28 @@ pub(super) fn connect(all: &[Expr], deciding: bool, input: Input<'_>) -> Option<
 }
 
 pub(super) fn case(branches: &[(Expr, Expr)], otherwise: &Expr, input: Input<'_>) -> Option<Span> {
-    let mut results = Span::EMPTY;
+    let mut results = reachable(branches, otherwise, input)?.into_iter();
+    results.try_fold(Span::EMPTY, |all, result| Some(all.union(&walk(result, input)?)))
+}
+
+/// The results that CASE may take.
+pub(super) fn reachable<'e>(
+    branches: &'e [(Expr, Expr)],
+    otherwise: &'e Expr,
+    input: Input<'_>,
+) -> Option<SmallVec<[&'e Expr; 4]>> {
+    let mut results = SmallVec::new();
     for (when, then) in branches {
         let condition = walk(when, input)?;
         if condition.may_be_true() {
-            results = results.union(&walk(then, input)?);
+            results.push(then);
         }
         if condition.is_true() {
             return Some(results);
         }
     }
-    Some(results.union(&walk(otherwise, input)?))
+    results.push(otherwise);
+    Some(results)
 }
 
 pub(super) fn coalesce(all: &[Expr], input: Input<'_>) -> Option<Span> {

@@ -86,6 +86,8 @@ fn common_expressions_get_the_tightest_span() {
         &|x| Expr::compare(CompareOp::Lt, tenths(x)?, number("3")),
         "false..false",
     );
+    let or_zero = |x| Expr::call("coalesce", vec![tenths(x)?, number("0")]);
+    check(price, ["0.30", "0.39"], &|x| Expr::call("floor", vec![or_zero(x)?]), "3..3");
     check(int, ["21", "24"], &|x| Expr::call("mod", vec![x, number("10")]), "1..4");
     check(int, ["-3", "2"], &|x| Expr::call("abs", vec![x]), "0..3");
     check(int, ["1", "2"], &|x| x.in_list(vec![number("1"), number("2")]), "true..true");
