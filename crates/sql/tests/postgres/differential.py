@@ -1,6 +1,7 @@
 """Runs random statements on pcube and on PostgreSQL, and prints those on which they differ."""
 
 import argparse
+import signal
 import sys
 from collections import Counter
 from dataclasses import dataclass, field
@@ -77,6 +78,8 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seeds", type=int, default=30, help="how many seeds, each with a table of its own")
     options = parser.parse_args()
+    # Unwinding stops the server, which would outlive a plain kill.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with postgres() as theirs, pcube(options.pcube) as ours:
         trial = Trial(ours, theirs)
         for seed in range(options.first, options.first + options.seeds):
