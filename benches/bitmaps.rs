@@ -1,17 +1,18 @@
 //! Equality and `IN` on a cuboid's second coordinate: its tree and planes against compressed bitmaps.
 //!
-//! `cargo bench -p pcube-tree` prints a Markdown table. The tree's time is a whole scan, from
+//! `cargo bench -p pcube-scan` prints a Markdown table. The tree's time is a whole scan, from
 //! opening the cursor to its report. The bitmaps get every advantage: they are in memory, one for
 //! each value, and the sums that they select are read from a plain array.
 
 use std::{hint::black_box, sync::Arc, time::Instant};
 
-use pcube_bounds::Effort;
+use pcube_exec::{Effort, Resources};
 use pcube_model::{
     Aggregate, AggregateFunction, Batch, Cube, Cuboid, DataType, Expr, Layout, Level, Result, Scan,
     Values,
 };
-use pcube_tree::{Cursor, Search, Segment, View, inventory, refine};
+use pcube_scan::{Cursor, Scanner, refine};
+use pcube_segment::{Segment, View, inventory};
 use rand::{prelude::*, seq::index};
 use roaring::{MultiOps, RoaringBitmap};
 
@@ -65,10 +66,11 @@ impl Subject {
         let sum = Aggregate { function: AggregateFunction::Sum, argument: column(2), filter: None };
         let filter = Some(column(1).in_list(wanted.iter().map(literal).collect())?);
         let scan = Scan { filter, keys: Vec::new(), aggregates: vec![sum], listing: None };
-        let search = Search::new(Arc::new(scan));
+        let resources = Resources::of_machine();
+        let scanner = Scanner::new(Arc::new(scan), &resources, &Arc::default());
         median_micros(|| {
-            let mut cursor = Cursor::open(&search, vec![self.view.clone()])?;
-            refine(&mut [(&mut cursor, Effort::FULL)], &|| false);
+            let mut cursor = Cursor::open(&scanner, vec![self.view.clone()])?;
+            refine(&mut [(&mut cursor, Effort::FULL)], &resources.pool, &|| false);
             assert!(!cursor.report()?.cuboids.is_empty(), "the scan must go by the cuboid");
             Ok(())
         })

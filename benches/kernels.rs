@@ -1,9 +1,9 @@
 //! The leaf kernels on data far larger than the caches, on one core: beside loops that take a row
 //! at a time, and beside the speed at which that core can read memory at all.
 //!
-//! `cargo bench -p pcube-tree --bench kernels`. Each kernel's result must equal its loop's.
+//! `cargo bench -p pcube-segment --bench kernels`. Each kernel's result must equal its loop's.
 
-#[path = "../crates/tree/src/kernels/mod.rs"]
+#[path = "../crates/segment/src/kernels/mod.rs"]
 #[allow(dead_code, unused_imports, reason = "the crate's own module, of which some is timed")]
 mod kernels;
 

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use pcube_model::{Batch, DataType, Layout, Result, Value};
-use pcube_tree::{Segment, View};
+use pcube_segment::{Segment, View};
 use rand::{distr::weighted::WeightedIndex, prelude::*};
 
 pub struct DataSet {

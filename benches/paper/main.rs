@@ -1,7 +1,7 @@
 //! The pCube paper's experiment (its section 4.3) on pcube's own tree: pages touched by range
 //! queries, for the exact answer and for one within 20%.
 //!
-//! `cargo bench -p pcube-tree --bench paper`. A leaf holds at most as many cells as the paper's
+//! `cargo bench -p pcube-scan --bench paper`. A leaf holds at most as many cells as the paper's
 //! pages did, and each refinement step counts as one page: a leaf, or the children of one node.
 
 mod data;
@@ -10,12 +10,14 @@ mod ideal;
 use std::{ops::RangeInclusive, sync::Arc};
 
 use data::DataSet;
-use pcube_bounds::{Cell, Next, Progress};
+use pcube_bounds::Cell;
+use pcube_exec::{Next, Progress, Resources};
 use pcube_model::{
-    Aggregate, AggregateFunction, ArithmeticOp, DataType, Expr, Limits, Output, Query, Result,
-    Scan, Value,
+    Aggregate, AggregateFunction, ArithmeticOp, DataType, Expr, Limits, Output, Plan, Query,
+    Result, Scan, Value,
 };
-use pcube_tree::{Cursor, Search, View, refine};
+use pcube_scan::{Cursor, Scanner, refine};
+use pcube_segment::View;
 use rand::prelude::*;
 
 const QUERIES: usize = 10_000;
@@ -62,16 +64,18 @@ fn query(data: &DataSet, ranges: &Ranges, marginals: bool) -> Result<Query> {
 
 /// The pages that the query touches, the root's included. Its answer must hold `truth`.
 fn pages(view: &View, query: Query, within: Option<f64>, truth: Option<i64>) -> Result<u64> {
-    let search = Search::new(Arc::new(query.scan.clone()));
-    let mut cursor = Cursor::open(&search, vec![view.clone()])?;
+    let resources = Resources::single_threaded();
+    let scanner = Scanner::new(Arc::new(query.scan.clone()), &resources, &Arc::default());
+    let mut cursor = Cursor::open(&scanner, vec![view.clone()])?;
     let limits = Limits { within, ..Limits::default() };
-    let mut progress = Progress::new(Arc::new(query), limits, false, vec![cursor.report()?]);
-    while let Next::Refine(asked) = progress.next()? {
-        refine(&mut [(&mut cursor, asked[0].1)], &|| false);
+    let plan = Plan::new("cube".into(), query);
+    let mut progress = Progress::new(&plan, limits, false, usize::MAX, vec![cursor.report()?]);
+    while let Next::Refine(asked) = progress.next(&mut |_| Ok(()))? {
+        refine(&mut [(&mut cursor, asked[0].1)], &resources.pool, &|| false);
         progress.update(0, cursor.report()?);
     }
     let truth = truth.map_or(Value::Null, Value::from);
-    match &progress.answer()?.rows[0][0] {
+    match &progress.answer()?.unwrap_or_default().rows[0][0] {
         Cell::Known(value) => assert_eq!(*value, truth),
         Cell::Bounded { lo, hi, .. } => assert!(*lo <= Some(truth.clone()) && Some(truth) <= *hi),
     }

@@ -6,7 +6,7 @@ use pcube_fuzz::{loading, segments};
 use pcube_ingest::{ExportFormat, Options};
 use pcube_model::{MaxError, Model};
 use pcube_quasi::{Cells, Coded, Grid, Tolerance};
-use pcube_tree::Segment;
+use pcube_segment::Segment;
 
 const TABLES: [&str; 5] = [
     "day,shop,qty,ok\n2024-03-09,\"Zürich, \"\"HB\"\"\",3,true\n2024-03-10,,NA,false\n",

@@ -2,13 +2,14 @@
 
 use std::sync::{Arc, LazyLock};
 
-use pcube_bounds::{Effort, Progress};
+use pcube_exec::{Effort, Progress, Resources};
 use pcube_model::{
-    Batch, Cube, Cuboid, DataType, Field, Layout, Level, Limits, MaxError, Query, Result, Schema,
+    Batch, Cube, Cuboid, DataType, Field, Layout, Level, Limits, MaxError, Plan, Result, Schema,
     Value,
 };
 use pcube_sql::{Catalog, RegionStatement, Statement, Summarizing};
-use pcube_tree::{Cursor, Search, Segment, Summarizer, View, merge, refine};
+use pcube_scan::{Cursor, Scanner, refine};
+use pcube_segment::{Segment, Summarizer, View, merge};
 
 const COLUMNS: [(&str, DataType); 5] = [
     ("day", DataType::Date),
@@ -48,9 +49,9 @@ fn plan(sql: &str) -> Statement {
     pcube_sql::plan(sql, &OneTable(Schema { fields }), &[]).expect("the statement is valid")
 }
 
-static PLANS: LazyLock<[Arc<Query>; 6]> = LazyLock::new(|| {
+static PLANS: LazyLock<[Plan; 6]> = LazyLock::new(|| {
     QUERIES.map(|sql| match plan(sql) {
-        Statement::Select(select) => select.query.into(),
+        Statement::Select(plan) => plan.into(),
         other => panic!("{sql} gives {other:?}"),
     })
 });
@@ -123,8 +124,8 @@ pub fn read(bytes: Vec<u8>) {
     }
     let (view, layout) = (View::new(Arc::new(segment)), layout(8));
     view.envelope().ok();
-    for outline in view.outlines() {
-        view.explain(outline, 3).ok();
+    for block in view.blocks() {
+        view.explain(block, 3).ok();
     }
     view.batches(&layout, None).try_for_each(|batch| batch.map(drop)).ok();
     for query in PLANS.iter() {
@@ -136,13 +137,15 @@ pub fn read(bytes: Vec<u8>) {
     }
 }
 
-fn answer(query: &Arc<Query>, view: &View) -> Result<()> {
-    let mut cursor = Cursor::open(&Search::new(Arc::new(query.scan.clone())), vec![view.clone()])?;
+fn answer(plan: &Plan, view: &View) -> Result<()> {
+    let resources = Resources::single_threaded();
+    let scan = Arc::new(plan.leaf().query.scan.clone());
+    let mut cursor = Cursor::open(&Scanner::new(scan, &resources, &Arc::default()), vec![view.clone()])?;
     let mut progress =
-        Progress::new(query.clone(), Limits::default(), true, vec![cursor.report()?]);
+        Progress::new(plan, Limits::default(), true, usize::MAX, vec![cursor.report()?]);
     for effort in [Effort { steps: Some(2), ..Effort::FULL }, Effort::FULL] {
         progress.answer()?;
-        refine(&mut [(&mut cursor, effort)], &|| false);
+        refine(&mut [(&mut cursor, effort)], &resources.pool, &|| false);
         progress.update(0, cursor.report()?);
     }
     progress.answer().map(drop)

@@ -9,6 +9,7 @@ use std::{
 };
 
 use futures::future::BoxFuture;
+use pcube_exec::Resources;
 use pcube_protocol::node::{Host, Job};
 use rand::RngExt;
 
@@ -23,6 +24,7 @@ const EPOCH_MICROS: i64 = 1_767_225_600_000_000;
 pub struct SimHost {
     world: Arc<World>,
     pub life: Arc<Life>,
+    resources: Arc<Resources>,
     /// How far each clock has jumped.
     monotonic_micros: AtomicU64,
     calendar_micros: AtomicI64,
@@ -31,7 +33,13 @@ pub struct SimHost {
 impl SimHost {
     pub fn new(world: &Arc<World>, life: Arc<Life>) -> Arc<Self> {
         let (monotonic_micros, calendar_micros) = Default::default();
-        Arc::new(Self { world: world.clone(), life, monotonic_micros, calendar_micros })
+        Arc::new(Self {
+            world: world.clone(),
+            life,
+            resources: Resources::single_threaded(),
+            monotonic_micros,
+            calendar_micros,
+        })
     }
 
     /// The monotonic clock jumps forward, as after a suspension, and the calendar either way.
@@ -75,6 +83,10 @@ impl Host for SimHost {
 
     fn may_block(&self) -> bool {
         false
+    }
+
+    fn resources(&self) -> Arc<Resources> {
+        self.resources.clone()
     }
 
     fn random(&self) -> u64 {

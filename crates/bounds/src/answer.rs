@@ -1,25 +1,8 @@
 //! What a query shows at one moment.
 
-use pcube_model::Value;
 use serde::{Deserialize, Serialize};
 
-/// One cell of an answer.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Cell {
-    /// The true value.
-    Known(Value),
-    /// An interval that is certain to hold the true value, unless that is NULL.
-    Bounded {
-        /// The least that it can be, if anything is known.
-        lo: Option<Value>,
-        /// The best guess, which lies in the interval.
-        est: Option<Value>,
-        /// The most that it can be, if anything is known.
-        hi: Option<Value>,
-        /// Whether it may turn out NULL.
-        null: bool,
-    },
-}
+use crate::Cell;
 
 /// The rows of a result, as far as they are known.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

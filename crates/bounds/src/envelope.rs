@@ -1,11 +1,11 @@
 //! A few kilobytes that bound any query over a shard, even when the shard is out of reach.
 
-use pcube_model::{AggregateFunction, Expr};
+use pcube_model::{AggregateFunction, Expr, Value};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Groups, Histogram, Moments, Outline, Partial, Plan, Predicate, Region, Report, Share, Span,
-    Summary, Test, Verdict, Weight, histogram::shorten, summarized::Summarized,
+    AggregateState, CompiledScan, GroupBounds, Histogram, Moments, NumericStats, Predicate, Region,
+    Share, Span, Summary, Test, Verdict, Weight, histogram::shorten, summarized::Summarized,
 };
 
 /// A box, summaries and marginals of a set of rows.
@@ -102,27 +102,21 @@ impl Envelope {
                 && predicate.judge(&self.summarized.tested(&tests)) != Verdict::None
     }
 
-    /// What it alone says about a plan's scan.
-    pub fn report(&self, plan: &Plan) -> Report {
-        let mut report = self.report_on_whole_rows(plan);
-        if let Some(open) = self.summarized.bound(plan) {
-            report.widest = Some(report.widest.unwrap_or(0.0).max(open.width()));
-            report.open.push(open);
-        }
-        report
-    }
-
-    fn report_on_whole_rows(&self, plan: &Plan) -> Report {
-        let region = Tested { envelope: self, tests: &plan.tests };
-        let mut groups = Groups::new(&plan.scan);
-        let Some(residue) = plan.settle(&region, &mut groups) else {
-            return Report { groups: groups.list().clone(), ..Report::default() };
-        };
-        let open = plan.bound(&region, &residue);
-        if open.rows.hi == 0 {
-            return Report::default();
-        }
-        Report { widest: Some(open.width()), open: vec![open], ..Report::default() }
+    /// Settles its rows if its summaries allow, as [`CompiledScan::settle`] does, and gives bounds
+    /// on those that it cannot settle.
+    pub fn bound(
+        &self,
+        compiled: &CompiledScan,
+        merge: impl FnOnce(&[Value], &[AggregateState]),
+    ) -> Vec<GroupBounds> {
+        let region = Tested { envelope: self, tests: &compiled.tests };
+        let whole =
+            compiled.settle(&region, merge).map(|residual| compiled.bound(&region, &residual));
+        whole
+            .filter(|bounds| bounds.rows.hi > 0)
+            .into_iter()
+            .chain(self.summarized.bound(compiled))
+            .collect()
     }
 
     fn histogram(&self, column: usize) -> Option<&Histogram> {
@@ -162,13 +156,13 @@ impl Region for Tested<'_> {
         }
     }
 
-    fn outline(&self, column: usize) -> Option<Outline> {
-        let outline = self.envelope.columns.get(column)?.outline()?;
+    fn numeric_stats(&self, column: usize) -> Option<NumericStats> {
+        let stats = self.envelope.columns.get(column)?.numeric_stats()?;
         // Removing rows leaves both signed sums too large; their difference must still be the sum.
-        let positive = outline.positive.min(outline.sum + outline.negative).max(0.0);
+        let positive = stats.positive.min(stats.sum + stats.negative).max(0.0);
         Some(match self.envelope.loose {
-            true => Outline { positive, negative: (positive - outline.sum).max(0.0), ..outline },
-            false => outline,
+            true => NumericStats { positive, negative: (positive - stats.sum).max(0.0), ..stats },
+            false => stats,
         })
     }
 
@@ -176,9 +170,9 @@ impl Region for Tested<'_> {
         Some(self.envelope.columns.get(column)?.sums.as_ref()?.moments.clone())
     }
 
-    fn partial(&self, function: AggregateFunction, column: usize) -> Option<Partial> {
+    fn state(&self, function: AggregateFunction, column: usize) -> Option<AggregateState> {
         use AggregateFunction as F;
         let known = !self.envelope.loose || matches!(function, F::Count | F::Sum | F::Avg);
-        self.envelope.columns.get(column).filter(|_| known)?.partial(function)
+        self.envelope.columns.get(column).filter(|_| known)?.state(function)
     }
 }

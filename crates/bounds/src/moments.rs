@@ -3,7 +3,7 @@
 use pcube_model::{Value, Values};
 use serde::{Deserialize, Serialize};
 
-use crate::total::held_f64;
+use crate::exact_sum::held_f64;
 
 /// A count, a mean and the squared deviations from it.
 ///

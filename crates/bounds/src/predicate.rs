@@ -6,7 +6,7 @@
 use pcube_model::{CompareOp, Expr, ExprKind};
 use smallvec::SmallVec;
 
-use crate::{Part, Region, Share, Span, ValueSet, Verdict, Weight};
+use crate::{Region, Share, Span, Subregion, ValueSet, Verdict, Weight};
 
 /// One condition on a row.
 #[derive(Clone, Debug)]
@@ -78,12 +78,12 @@ impl Predicate {
 
     /// What is left to ask of the region's rows, unless none of them can pass.
     #[inline]
-    pub fn residue(&self, region: &impl Region) -> Option<Residue<'_>> {
+    pub fn residual(&self, region: &impl Region) -> Option<ResidualFilter<'_>> {
         let clauses = match self {
             Self::All(clauses) => &clauses[..],
             _ => std::slice::from_ref(self),
         };
-        let mut residue = Residue::default();
+        let mut residual = ResidualFilter::default();
         for clause in clauses {
             let verdict = match *clause {
                 // Tests are most clauses, and this spares each a call.
@@ -92,15 +92,20 @@ impl Predicate {
             };
             match verdict {
                 Verdict::None => return None,
-                Verdict::Some => residue.0.push(clause),
+                Verdict::Some => residual.0.push(clause),
                 Verdict::All => {}
             }
         }
-        Some(residue)
+        Some(residual)
     }
 
     /// The share of the region's weight on some rows that, within `part`, are just those it selects.
-    pub(crate) fn share(&self, region: &impl Region, part: &impl Part, weight: Weight) -> Share {
+    pub(crate) fn share(
+        &self,
+        region: &impl Region,
+        part: &impl Subregion,
+        weight: Weight,
+    ) -> Share {
         let share = |clause: &Self| clause.share(region, part, weight);
         match self {
             Self::Test(test) => test_share(*test, region.judge(*test), region, part, weight),
@@ -113,9 +118,9 @@ impl Predicate {
 /// The clauses of a conjunction that may cut a region. Each is judged once, however many weights
 /// are then shared out by it.
 #[derive(Default)]
-pub struct Residue<'a>(SmallVec<[&'a Predicate; 8]>);
+pub struct ResidualFilter<'a>(SmallVec<[&'a Predicate; 8]>);
 
-impl Residue<'_> {
+impl ResidualFilter<'_> {
     /// Whether every row passes.
     #[inline]
     pub fn is_empty(&self) -> bool {
@@ -124,7 +129,12 @@ impl Residue<'_> {
 
     /// The same as [`Predicate::share`] of the whole conjunction.
     #[inline]
-    pub(crate) fn share(&self, region: &impl Region, part: &impl Part, weight: Weight) -> Share {
+    pub(crate) fn share(
+        &self,
+        region: &impl Region,
+        part: &impl Subregion,
+        weight: Weight,
+    ) -> Share {
         let share = |clause: &&Predicate| match **clause {
             Predicate::Test(test) => test_share(test, Verdict::Some, region, part, weight),
             _ => clause.share(region, part, weight),
@@ -139,7 +149,7 @@ fn test_share(
     test: usize,
     verdict: Verdict,
     region: &impl Region,
-    part: &impl Part,
+    part: &impl Subregion,
     weight: Weight,
 ) -> Share {
     match part.judge(test).filter(|&own| own != Verdict::Some).unwrap_or(verdict) {

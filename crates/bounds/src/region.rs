@@ -1,13 +1,13 @@
-//! A set of rows that is known only in outline: a tree node, or a shard's envelope.
+//! A set of rows that is known only by its summaries: a tree node, some cells, or a shard's envelope.
 
-use pcube_model::{AggregateFunction, Value};
+use pcube_model::{AggregateFunction, Expr, ExprKind, Value};
 
-use crate::{Moments, Partial, Share, Span, Verdict, Weight};
+use crate::{AggregateState, Moments, Share, Span, Verdict, Weight};
 
 /// The figures of a numeric column that bound a sum over some of a region's rows. Each is true to
 /// nine digits. Decimals are unscaled.
 #[derive(Clone, Copy, Debug)]
-pub struct Outline {
+pub struct NumericStats {
     /// No value is less.
     pub least: f64,
     /// No value is greater.
@@ -23,8 +23,8 @@ pub struct Outline {
     pub squares: f64,
 }
 
-/// What a [`Plan`](crate::Plan) can ask about rows without reading them. Tests are named by their
-/// position in [`Plan::tests`](crate::Plan::tests).
+/// What a [`CompiledScan`](crate::CompiledScan) can ask about rows without reading them. Tests are named by their
+/// position in [`CompiledScan::tests`](crate::CompiledScan::tests).
 pub trait Region {
     /// How many rows it holds.
     fn rows(&self) -> u64;
@@ -41,14 +41,14 @@ pub trait Region {
     /// How much of the weight passes a test that some rows may pass.
     fn share(&self, test: usize, weight: Weight) -> Share;
 
-    /// The outline of a numeric column.
-    fn outline(&self, column: usize) -> Option<Outline>;
+    /// The statistics of a numeric column.
+    fn numeric_stats(&self, column: usize) -> Option<NumericStats>;
 
     /// The moments of a numeric column over these rows, and perhaps over others too.
     fn moments(&self, column: usize) -> Option<Moments>;
 
     /// The function's exact state over all of the column's values, if that is known.
-    fn partial(&self, function: AggregateFunction, column: usize) -> Option<Partial>;
+    fn state(&self, function: AggregateFunction, column: usize) -> Option<AggregateState>;
 
     /// The column's value, if it is the same in every row.
     fn constant(&self, column: usize) -> Option<Value> {
@@ -57,7 +57,7 @@ pub trait Region {
 }
 
 /// Some of a region's rows, such as those of one group.
-pub trait Part {
+pub trait Subregion {
     /// How much of the region's weight lies on them.
     fn share(&self, weight: Weight) -> Share;
 
@@ -68,7 +68,7 @@ pub trait Part {
 /// All of a region's rows.
 pub(crate) struct Whole;
 
-impl Part for Whole {
+impl Subregion for Whole {
     #[inline]
     fn share(&self, _: Weight) -> Share {
         Share::ALL
@@ -77,5 +77,24 @@ impl Part for Whole {
     #[inline]
     fn judge(&self, _: usize) -> Option<Verdict> {
         None
+    }
+}
+
+/// All that `expr` may be in the region.
+#[inline]
+pub fn span_in(expr: &Expr, region: &impl Region) -> Span {
+    match expr.as_column() {
+        Some(column) => region.span(column),
+        None => Span::of(expr, &|column| region.span(column)),
+    }
+}
+
+/// The value of `expr`, if it is certain to be the same throughout the region.
+#[inline]
+pub fn constant_in(expr: &Expr, region: &impl Region) -> Option<Value> {
+    match &expr.kind {
+        ExprKind::Literal(value) => Some(value.clone()),
+        ExprKind::Column(column) => region.constant(*column),
+        _ => span_in(expr, region).as_point(),
     }
 }

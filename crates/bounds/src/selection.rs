@@ -7,21 +7,21 @@
 use pcube_model::{Aggregate, AggregateFunction, ExprKind, Value};
 
 use crate::{
-    Amount, Bracket, Count, Detail, Outline, Part, Piece, Predicate, Region, Residue, SLACK, Share,
-    Span, Weight, plan::span_in, total::held_f64,
+    AggregateBounds, CountBounds, NumericStats, Predicate, Region, ResidualFilter, SLACK, Share,
+    Span, Subregion, SumBounds, ValueBounds, ValueRange, Weight, exact_sum::held_f64, span_in,
 };
 
 /// The rows in a part of a region that pass both WHERE and an aggregate's FILTER.
 pub(crate) struct Selection<'a, 'p, R, P> {
     pub region: &'a R,
     pub part: &'a P,
-    pub residue: &'a Residue<'p>,
+    pub residual: &'a ResidualFilter<'p>,
     pub own_filter: &'a Predicate,
-    pub rows: Count,
+    pub rows: CountBounds,
 }
 
-impl<R: Region, P: Part> Selection<'_, '_, R, P> {
-    pub fn bracket(&self, aggregate: &Aggregate) -> Bracket {
+impl<R: Region, P: Subregion> Selection<'_, '_, R, P> {
+    pub fn bounds(&self, aggregate: &Aggregate) -> AggregateBounds {
         use AggregateFunction as F;
         let (argument, column) = (&aggregate.argument, aggregate.argument.as_column());
         let mut span = None;
@@ -29,23 +29,25 @@ impl<R: Region, P: Part> Selection<'_, '_, R, P> {
             ExprKind::Literal(value) if !value.is_null() => self.rows,
             ExprKind::Column(column) => self.present(*column),
             _ => match span.insert(span_in(argument, self.region)) {
-                Span { value: false, .. } => Count::default(),
-                Span { null: true, .. } => Count { lo: 0, ..self.rows },
+                Span { value: false, .. } => CountBounds::default(),
+                Span { null: true, .. } => CountBounds { lo: 0, ..self.rows },
                 _ => self.rows,
             },
         };
-        let bracket = Bracket { count, ..Bracket::default() };
+        let bounds = AggregateBounds { count, ..AggregateBounds::default() };
         let span = || span.unwrap_or_else(|| span_in(argument, self.region));
         match aggregate.function {
-            _ if count.hi == 0 => Bracket::default(),
-            F::Count => bracket,
-            F::Sum | F::Avg => match column.and_then(|c| Some((c, self.region.outline(c)?))) {
-                Some((column, outline)) => {
-                    let sum = self.column_sum(column, &outline, count);
-                    Bracket { sum, least: outline.least, most: outline.most, ..bracket }
+            _ if count.hi == 0 => AggregateBounds::default(),
+            F::Count => bounds,
+            F::Sum | F::Avg => {
+                match column.and_then(|c| Some((c, self.region.numeric_stats(c)?))) {
+                    Some((column, stats)) => {
+                        let sum = self.column_sum(column, &stats, count);
+                        AggregateBounds { sum, least: stats.least, most: stats.most, ..bounds }
+                    }
+                    None => with_sum_from_span(bounds, &span()),
                 }
-                None => with_sum_from_span(bracket, &span()),
-            },
+            }
             function => {
                 let superset = matches!(function, F::Variance { .. } | F::StdDev { .. })
                     .then(|| self.region.moments(column?))
@@ -54,14 +56,15 @@ impl<R: Region, P: Part> Selection<'_, '_, R, P> {
                     function,
                     F::PercentileDisc(_) | F::PercentileDiscDesc(_) | F::PercentileCont(_)
                 );
-                let detail = Detail { superset, ranked, ..detail(span(), count) };
-                Bracket { detail: Some(Box::new(detail)), ..bracket }
+                let detail = ValueBounds { superset, ranked, ..detail(span(), count) };
+                AggregateBounds { detail: Some(Box::new(detail)), ..bounds }
             }
         }
     }
 
     fn share(&self, weight: Weight) -> Share {
-        let share = self.part.share(weight).and(self.residue.share(self.region, self.part, weight));
+        let share =
+            self.part.share(weight).and(self.residual.share(self.region, self.part, weight));
         match self.own_filter.is_always() {
             true => share,
             false => share.and(self.own_filter.share(self.region, self.part, weight)),
@@ -69,19 +72,19 @@ impl<R: Region, P: Part> Selection<'_, '_, R, P> {
     }
 
     /// How many selected rows are not NULL in the column.
-    fn present(&self, column: usize) -> Count {
+    fn present(&self, column: usize) -> CountBounds {
         let present = self.region.present(column);
         match self.region.rows() - present {
             0 => self.rows,
-            nulls => Count::of(self.share(Weight::Present(column)), present)
+            nulls => CountBounds::of(self.share(Weight::Present(column)), present)
                 .within(self.rows.lo.saturating_sub(nulls), self.rows.hi),
         }
     }
 
-    fn column_sum(&self, column: usize, outline: &Outline, count: Count) -> Amount {
-        let &Outline { least, most, sum, positive, negative, squares } = outline;
+    fn column_sum(&self, column: usize, stats: &NumericStats, count: CountBounds) -> SumBounds {
+        let &NumericStats { least, most, sum, positive, negative, squares } = stats;
         if !(least + most + positive + negative).is_finite() {
-            return Amount::UNKNOWN;
+            return SumBounds::UNKNOWN;
         }
         let share = |mass: f64, weight| if mass > 0.0 { self.share(weight) } else { Share::NONE };
         let gain = share(positive, Weight::Positive(column));
@@ -117,27 +120,27 @@ fn products(fewest: f64, most_rows: f64, least: f64, most: f64) -> (f64, f64) {
 
 /// Leaves room for the rounding of figures of about this magnitude.
 #[inline]
-fn widened(lo: f64, est: f64, hi: f64, magnitude: f64) -> Amount {
+fn widened(lo: f64, est: f64, hi: f64, magnitude: f64) -> SumBounds {
     let slack = magnitude * SLACK + f64::MIN_POSITIVE;
-    let amount = Amount { lo: lo - slack, est: est.max(lo).min(hi), hi: hi + slack };
-    if amount.is_finite() { amount } else { Amount::UNKNOWN }
+    let amount = SumBounds { lo: lo - slack, est: est.max(lo).min(hi), hi: hi + slack };
+    if amount.is_finite() { amount } else { SumBounds::UNKNOWN }
 }
 
-fn with_sum_from_span(bracket: Bracket, span: &Span) -> Bracket {
+fn with_sum_from_span(bounds: AggregateBounds, span: &Span) -> AggregateBounds {
     let least = span.lo.as_ref().map_or(f64::NEG_INFINITY, held_f64);
     let most = span.hi.as_ref().map_or(f64::INFINITY, held_f64);
-    let Count { lo: fewest, est, hi: most_rows } = bracket.count;
+    let CountBounds { lo: fewest, est, hi: most_rows } = bounds.count;
     let (lo, hi) = products(fewest as f64, most_rows as f64, least, most);
     let sum = widened(lo, est * least.midpoint(most), hi, lo.abs() + hi.abs());
-    Bracket { sum, least, most, ..bracket }
+    AggregateBounds { sum, least, most, ..bounds }
 }
 
-fn detail(span: Span, count: Count) -> Detail {
+fn detail(span: Span, count: CountBounds) -> ValueBounds {
     let certain = |end: &Option<Value>| end.clone().filter(|_| count.lo > 0).unwrap_or(Value::Null);
-    Detail {
+    ValueBounds {
         reaches_down_to: certain(&span.hi),
         reaches_up_to: certain(&span.lo),
-        pieces: vec![Piece { span: Span { null: false, ..span }, count }],
+        ranges: vec![ValueRange { span: Span { null: false, ..span }, count }],
         superset: None,
         ranked: false,
     }

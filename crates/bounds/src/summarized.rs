@@ -5,7 +5,10 @@
 use pcube_model::{AggregateFunction, Value};
 use serde::{Deserialize, Serialize};
 
-use crate::{Moments, Open, Outline, Partial, Plan, Region, Share, Span, Test, Verdict, Weight};
+use crate::{
+    AggregateState, CompiledScan, GroupBounds, Moments, NumericStats, Region, Share, Span, Test,
+    Verdict, Weight,
+};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Summarized {
@@ -46,16 +49,16 @@ impl Summarized {
     }
 
     /// Bounds on what its rows add to a scan, if they may add anything.
-    pub fn bound(&self, plan: &Plan) -> Option<Open> {
-        let region = (self.rows > 0).then(|| self.tested(&plan.tests))?;
-        let mut open = plan.bound(&region, &plan.filter.residue(&region)?);
-        for (aggregate, bracket) in plan.scan.aggregates.iter().zip(&mut open.brackets) {
+    pub fn bound(&self, compiled: &CompiledScan) -> Option<GroupBounds> {
+        let region = (self.rows > 0).then(|| self.tested(&compiled.tests))?;
+        let mut group = compiled.bound(&region, &compiled.filter.residual(&region)?);
+        for (aggregate, bounds) in compiled.scan.aggregates.iter().zip(&mut group.aggregates) {
             // `present` said that no row is NULL, and any may be.
             if aggregate.argument.as_column().is_some_and(|column| self.span(column).null) {
-                bracket.weaken();
+                bounds.weaken();
             }
         }
-        (open.rows.hi > 0).then_some(open)
+        (group.rows.hi > 0).then_some(group)
     }
 }
 
@@ -85,7 +88,7 @@ impl Region for Tested<'_> {
         Share::UNKNOWN
     }
 
-    fn outline(&self, _: usize) -> Option<Outline> {
+    fn numeric_stats(&self, _: usize) -> Option<NumericStats> {
         None
     }
 
@@ -93,7 +96,7 @@ impl Region for Tested<'_> {
         None
     }
 
-    fn partial(&self, _: AggregateFunction, _: usize) -> Option<Partial> {
+    fn state(&self, _: AggregateFunction, _: usize) -> Option<AggregateState> {
         None
     }
 }

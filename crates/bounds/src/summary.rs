@@ -1,11 +1,14 @@
 //! What is kept about one column over a set of rows.
 
-use std::borrow::Cow;
-
 use pcube_model::{AggregateFunction, Column, DataType, Value, Values};
 use serde::{Deserialize, Serialize};
 
-use crate::{Moments, Outline, Partial, Span, Total, moments::sum_by, total::held_f64};
+use crate::{
+    AggregateState, ExactSum, Moments, NumericStats, Span,
+    column_stats::{extremes, without_nulls},
+    exact_sum::held_f64,
+    moments::sum_by,
+};
 
 /// One column's extremes and, if it is numeric, its sums.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,44 +27,13 @@ pub struct Summary {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sums {
     /// The sum of the values.
-    pub total: Total,
+    pub total: ExactSum,
     /// The sum of the positive values.
     pub positive: f64,
     /// The sum of the negative values, negated.
     pub negative: f64,
     /// Their spread.
     pub moments: Moments,
-}
-
-/// The column less its NULL rows.
-pub(crate) fn without_nulls(column: &Column) -> Cow<'_, Column> {
-    let Some(nulls) = &column.nulls else { return Cow::Borrowed(column) };
-    let rows: Vec<u32> = (0..).zip(nulls).filter(|(_, null)| !**null).map(|(row, _)| row).collect();
-    Cow::Owned(column.take(&rows))
-}
-
-/// The least and greatest of values of which none is NULL.
-pub(crate) fn extremes(values: &Values) -> (Value, Value) {
-    fn ends<T: Ord + Copy>(
-        mut items: impl Iterator<Item = T>,
-        value: impl Fn(T) -> Value,
-    ) -> (Value, Value) {
-        let Some(first) = items.next() else { return (Value::Null, Value::Null) };
-        let (least, most) =
-            items.fold((first, first), |(lo, hi), item| (lo.min(item), hi.max(item)));
-        (value(least), value(most))
-    }
-    match values {
-        Values::Int(ints) => ends(ints.iter().copied(), Value::from),
-        Values::Wide(ints) => ends(ints.iter().copied(), Value::Int),
-        Values::Float(floats) => {
-            let ordinals = floats.iter().map(|&float| pcube_model::float_ordinal(float));
-            ends(ordinals, |ordinal| pcube_model::float_from_ordinal(ordinal).into())
-        }
-        Values::Text { codes, dictionary } => {
-            ends(codes.iter().map(|&code| dictionary.get(code as usize)), Value::from)
-        }
-    }
 }
 
 impl Sums {
@@ -78,7 +50,7 @@ impl Sums {
             Values::Float(floats) => signed(floats, |float| float),
             Values::Text { .. } => (0.0, 0.0),
         };
-        Self { total: Total::of(values), positive, negative, moments: Moments::of(values) }
+        Self { total: ExactSum::of(values), positive, negative, moments: Moments::of(values) }
     }
 
     /// Adds the sums of other rows.
@@ -128,9 +100,9 @@ impl Summary {
     }
 
     /// The figures that bound a sum over some of the rows.
-    pub fn outline(&self) -> Option<Outline> {
+    pub fn numeric_stats(&self) -> Option<NumericStats> {
         let sums = self.sums.as_ref()?;
-        Some(Outline {
+        Some(NumericStats {
             least: held_f64(&self.least),
             most: held_f64(&self.most),
             sum: sums.total.to_f64(),
@@ -141,15 +113,15 @@ impl Summary {
     }
 
     /// The function's state over all of the rows, if a summary is enough for it.
-    pub fn partial(&self, function: AggregateFunction) -> Option<Partial> {
+    pub fn state(&self, function: AggregateFunction) -> Option<AggregateState> {
         use AggregateFunction as F;
         Some(match function {
-            F::Count => Partial::Count(self.present),
-            F::Sum | F::Avg => Partial::Sum(self.present, self.sums.as_ref()?.total.clone()),
-            F::Min => Partial::Least(self.least.clone()),
-            F::Max => Partial::Most(self.most.clone()),
+            F::Count => AggregateState::Count(self.present),
+            F::Sum | F::Avg => AggregateState::Sum(self.present, self.sums.as_ref()?.total.clone()),
+            F::Min => AggregateState::Least(self.least.clone()),
+            F::Max => AggregateState::Most(self.most.clone()),
             F::Variance { .. } | F::StdDev { .. } => {
-                Partial::Moments(self.sums.as_ref()?.moments.clone())
+                AggregateState::Moments(self.sums.as_ref()?.moments.clone())
             }
             _ => return None,
         })

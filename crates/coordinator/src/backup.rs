@@ -8,7 +8,7 @@ use pcube_protocol::{
     Changed,
     node::{Chunk, Item, Part, Read},
 };
-use pcube_tree::Router;
+use pcube_segment::Router;
 use pcube_worker::{
     Assembly,
     node::{decode, encode},

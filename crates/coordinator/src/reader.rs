@@ -10,7 +10,7 @@ use futures::future::join_all;
 use parking_lot::Mutex;
 use pcube_model::{Batch, Error, Expr, Result, Schema, Summarize};
 use pcube_protocol::node::{Call, Item, NodeId, Part, Read, ReaderId, Response, ShardId};
-use pcube_tree::View;
+use pcube_segment::View;
 use pcube_worker::{Assembly, restore_view};
 
 use crate::{

@@ -1,5 +1,7 @@
 //! Rows, column by column.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Column, DataType, Error, ErrorCode, Result, Value, Values};
@@ -59,6 +61,33 @@ impl Batch {
     /// The given rows, in that order.
     pub fn take(&self, rows: &[u32]) -> Self {
         Self { columns: self.columns.iter().map(|column| column.take(rows)).collect() }
+    }
+
+    /// The same rows, with dictionaries of their own that hold only the entries in use.
+    pub fn compacted(mut self) -> Self {
+        for column in &mut self.columns {
+            if matches!(column.values, Values::Text { .. }) {
+                let mut own = Column::all_null(DataType::Text, 0);
+                own.append(column);
+                *column = own;
+            }
+        }
+        self
+    }
+
+    /// Adds the rows of `other`, which has the same columns. A batch with no columns takes on those
+    /// of the other.
+    pub fn extend(&mut self, other: Self) {
+        if self.columns.is_empty() {
+            *self = other.compacted();
+        } else if other.rows() > 0 {
+            self.append(&other);
+        }
+    }
+
+    /// The rows at these positions.
+    pub fn slice(&self, rows: Range<usize>) -> Self {
+        self.take(&(rows.start as u32..rows.end as u32).collect::<Vec<_>>())
     }
 
     /// Adds the rows of `other`, which has the same columns.

@@ -17,6 +17,7 @@ mod expr;
 mod fraction;
 mod interval;
 pub mod parse;
+mod plan;
 mod print;
 mod query;
 mod schema;
@@ -33,8 +34,10 @@ pub use error::{Error, ErrorCode, Result};
 pub use expr::{ArithmeticOp, CompareOp, Expr, ExprKind, Function, Pattern};
 pub use fraction::Fraction;
 pub use interval::Interval;
+pub use plan::{Plan, TableQuery};
 pub use query::{
     Aggregate, AggregateFunction, Direction, End, Limits, Listing, Output, Query, Scan, SortKey,
+    window,
 };
 pub use schema::{Field, Layout, MAX_COLUMNS, MAX_DIMENSIONS, Schema};
 pub use strings::Strings;

@@ -1,6 +1,6 @@
 //! A checked SELECT: what each shard does, and how the coordinator finishes.
 
-use std::{cmp::Ordering, time::Duration};
+use std::{cmp::Ordering, ops::Range, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
@@ -29,11 +29,22 @@ pub struct Query {
 }
 
 impl Query {
+    /// The positions in the sorted result that OFFSET and LIMIT keep.
+    pub fn window(&self) -> Range<usize> {
+        window(self.offset, self.limit)
+    }
+
     /// Whether HAVING or LIMIT picks among the groups of a plain GROUP BY.
     pub fn is_selective(&self) -> bool {
         let is_grouped = !self.scan.keys.is_empty() && self.scan.listing.is_none();
         is_grouped && self.grouping_sets == [0] && (self.having.is_some() || self.limit.is_some())
     }
+}
+
+/// The positions that skipping `offset` rows and keeping `limit` leaves.
+pub fn window(offset: u64, limit: Option<u64>) -> Range<usize> {
+    let position = |rows: u64| usize::try_from(rows).unwrap_or(usize::MAX);
+    position(offset)..position(offset.saturating_add(limit.unwrap_or(u64::MAX)))
 }
 
 /// The part of a query that runs where the rows are. Its expressions read the table's columns.
@@ -49,6 +60,13 @@ pub struct Scan {
     pub listing: Option<Listing>,
 }
 
+impl Scan {
+    /// Whether it lists plain rows in no particular order.
+    pub fn is_unordered_listing(&self) -> bool {
+        self.listing.as_ref().is_some_and(|listing| listing.order.is_empty())
+    }
+}
+
 /// Which plain rows a query needs.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Listing {
@@ -56,14 +74,6 @@ pub struct Listing {
     pub order: Vec<(usize, Direction)>,
     /// The query's offset and limit together.
     pub rows: Option<u64>,
-}
-
-impl Listing {
-    /// `Less` if row `a` comes before row `b`.
-    pub fn compare(&self, a: &[Value], b: &[Value]) -> Ordering {
-        let mut terms = self.order.iter().map(|&(key, way)| way.compare(&a[key], &b[key]));
-        terms.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
-    }
 }
 
 /// One aggregate call.

@@ -12,6 +12,10 @@ use crate::{
 /// Items that are produced on demand. Dropping it frees whatever it holds on to.
 pub type Stream<T> = Box<dyn Iterator<Item = Result<T>> + Send>;
 
+/// Takes a result's rows as they come: its columns, and the next batch, which is never empty. It may
+/// block, and the query then waits. An error ends the query.
+pub type RowSink<'a> = dyn FnMut(&[Field], Batch) -> Result<()> + 'a;
+
 /// A database, embedded or remote.
 ///
 /// Every method blocks, so that an embedded query runs on its caller's thread. Async servers call
@@ -29,6 +33,23 @@ pub trait Database: Send + Sync {
         cancel: &Cancel,
         watcher: Option<&mut dyn FnMut(Frame)>,
     ) -> Result<Outcome>;
+
+    /// Runs one statement as [`execute`](Self::execute) does, without holding its result in memory.
+    ///
+    /// The last frame's rows are those that went to `sink`, followed by those that it holds itself,
+    /// and its `uncertain_rows` count from the first of them all. Only rows whose cells are all
+    /// known go to the sink. Once one has, the watcher gets no more frames, and an error means
+    /// that the rows so far are not the whole result.
+    fn stream(
+        &self,
+        request: &Request,
+        session: &mut Session,
+        cancel: &Cancel,
+        watcher: Option<&mut dyn FnMut(Frame)>,
+        _sink: &mut RowSink<'_>,
+    ) -> Result<Outcome> {
+        self.execute(request, session, cancel, watcher)
+    }
 
     /// Checks a statement without running it. `declared` holds the parameter types already known.
     fn describe(&self, sql: &str, declared: &[Option<DataType>]) -> Result<Description>;

@@ -16,7 +16,7 @@ pub mod rpc;
 mod status;
 
 pub use access::{Access, Secret, Tokens};
-pub use database::{Database, Description, Export, Stream, TableInfo};
+pub use database::{Database, Description, Export, RowSink, Stream, TableInfo};
 pub use frame::{Changed, Frame, Outcome};
 pub use load::{Load, Loader, NewTable};
 pub use request::{Cancel, Parameter, Request, Session};

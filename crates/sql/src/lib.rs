@@ -30,4 +30,4 @@ pub use regions::{RegionStatement, Summarizing, summarizes};
 pub use session::{assign, unknown_option};
 pub use settings::{Setting, SettingName};
 pub use splitter::{Splitter, split};
-pub use statement::{Change, CreateTable, Select, Show, Statement, Transaction, Write};
+pub use statement::{Change, CreateTable, Show, Statement, Transaction, Write};

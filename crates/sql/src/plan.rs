@@ -150,7 +150,7 @@ fn explain(reader: &mut Reader, context: &Context) -> Result<Statement> {
         });
     }
     match select::select(reader, context)? {
-        Statement::Select(select) => Ok(Statement::Explain { analyze, select }),
+        Statement::Select(plan) => Ok(Statement::Explain { analyze, plan }),
         _ => Err(unsupported_but("EXPLAIN without FROM", "such a query has no plan")),
     }
 }

@@ -1,8 +1,6 @@
 //! What a statement asks for, with every name resolved and every type checked.
 
-use std::sync::Arc;
-
-use pcube_model::{Batch, Expr, Field, Query, Schema};
+use pcube_model::{Batch, Expr, Field, Plan, Schema};
 
 use crate::{CubeStatement, RegionStatement, Setting, SettingName};
 
@@ -12,7 +10,7 @@ pub enum Statement {
     /// Nothing but white space and comments.
     Empty,
     /// `SELECT` from a table.
-    Select(Select),
+    Select(Plan),
     /// `SELECT` without `FROM`, already evaluated.
     Constant {
         /// The result's columns.
@@ -25,7 +23,7 @@ pub enum Statement {
         /// Whether to run the query and say what that took.
         analyze: bool,
         /// The query.
-        select: Select,
+        plan: Plan,
     },
     /// A change to a table's rows.
     Write(Write),
@@ -80,23 +78,6 @@ pub enum Statement {
     Cube(CubeStatement),
     /// A statement about summarized regions.
     Region(RegionStatement),
-}
-
-/// A query and the table that it reads.
-#[derive(Clone, Debug)]
-pub struct Select {
-    /// The table.
-    pub table: String,
-    /// The plan.
-    pub query: Arc<Query>,
-}
-
-impl Select {
-    /// The result's columns.
-    pub fn columns(&self) -> Vec<Field> {
-        let outputs = self.query.outputs.iter();
-        outputs.map(|output| Field::new(&output.name, output.expr.data_type)).collect()
-    }
 }
 
 /// An `INSERT`, `UPDATE`, `DELETE` or `TRUNCATE`.

@@ -5,7 +5,7 @@ use std::{mem, sync::Arc};
 use bytes::Bytes;
 use pcube_model::Result;
 use pcube_protocol::node::Chunk;
-use pcube_tree::{Segment, View};
+use pcube_segment::{Segment, View};
 use serde::{Deserialize, Serialize};
 
 /// Cuts a segment into slices of at most `size` bytes, without copying.

@@ -2,7 +2,8 @@
 
 use pcube_model::Result;
 use pcube_protocol::node::{CubeAnswer, CubeQuestion, ShardAt};
-use pcube_tree::{Search, Survey, View};
+use pcube_scan::Scanner;
+use pcube_segment::{Survey, View};
 
 use crate::{Worker, damage::guarded};
 
@@ -15,6 +16,8 @@ impl Worker {
         let shard = self.shards.get(at.shard)?;
         let pieces = shard.pieces(&at.head).await?;
         let views: Vec<View> = pieces.iter().map(|piece| piece.view.clone()).collect();
+        let resources = self.context.host.resources();
+        let decoded = self.decoded_cuboids.clone();
         let ask = move || {
             let mut answer = CubeAnswer::default();
             match question {
@@ -27,9 +30,9 @@ impl Worker {
                 CubeQuestion::Bytes(layout, cube) => {
                     answer.inventory = Survey::new(&layout, &views).weigh(&cube)?
                 }
-                CubeQuestion::Inventory => answer.inventory = pcube_tree::inventory(&views)?,
+                CubeQuestion::Inventory => answer.inventory = pcube_segment::inventory(&views)?,
                 CubeQuestion::Sources(scan) => {
-                    answer.sources = pcube_tree::sources(&Search::new(scan), &views)?
+                    answer.sources = Scanner::new(scan, &resources, &decoded).sources(&views)?
                 }
             }
             Ok(answer)

@@ -11,7 +11,7 @@ use std::{
 use bytes::Bytes;
 use pcube_model::{Error, Result};
 use pcube_replica::{Chunks, Disk, file_group};
-use pcube_tree::Segment;
+use pcube_segment::Segment;
 
 use crate::{shard::Piece, shards::Shards};
 

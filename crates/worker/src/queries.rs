@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use pcube_bounds::{Effort, Report};
-use pcube_model::{ErrorCode, Result, Scan};
+use pcube_exec::{Effort, Report, ThreadPool};
+use pcube_model::{ErrorCode, Result};
 use pcube_protocol::{
     Cancel,
     node::{Refine, ShardAt},
 };
-use pcube_tree::{Cursor, Search};
+use pcube_scan::{Cursor, Scanner};
 
 use crate::{
     Worker,
@@ -38,13 +38,17 @@ impl Worker {
         }
         let (cancel, deadline) = (cancel.clone(), round.time.map(|time| now.saturating_add(time)));
         let (id, held) = (round.reader, reader.clone());
+        let decoded = self.decoded_cuboids.clone();
         let job = move || {
             let interrupted = || {
                 cancel.is_cancelled()
                     || reader.closed.is_cancelled()
                     || deadline.is_some_and(|deadline| host.now() >= deadline)
             };
-            let reports = run(&reader, round.scan, tasks, &interrupted);
+            let resources = host.resources();
+            let scanner =
+                reader.scanner.get_or_init(|| Scanner::new(round.scan, &resources, &decoded));
+            let reports = run(&reader, scanner, &resources.pool, tasks, &interrupted);
             drop(reader);
             let ((coordinator, query), shards) = (round.statement, reports.len());
             let elapsed_ms = || host.now().saturating_sub(now).as_micros() as f64 / 1e3;
@@ -70,18 +74,18 @@ impl Worker {
 
 fn run(
     reader: &Reader,
-    scan: Arc<Scan>,
+    scanner: &Scanner,
+    pool: &ThreadPool,
     tasks: Vec<Result<Task>>,
-    interrupted: &(dyn Fn() -> bool + Sync),
+    interrupted: &dyn Fn() -> bool,
 ) -> Vec<Result<Report>> {
-    let search = reader.search.lock().get_or_insert_with(|| Search::new(scan)).clone();
     let open = |task: Result<Task>| {
         let (shard, start, effort) = task?;
         let cursor = match start {
             Start::Resume(cursor) => *cursor,
             Start::Open(pieces) => {
                 let views = pieces.iter().map(|piece| piece.view.clone()).collect();
-                let cursor = guarded(&pieces, || Cursor::open(&search, views));
+                let cursor = guarded(&pieces, || Cursor::open(scanner, views));
                 (cursor.inspect_err(|error| shard.note(error))?, pieces)
             }
         };
@@ -89,7 +93,7 @@ fn run(
     };
     let mut opened: Vec<Result<_>> = tasks.into_iter().map(open).collect();
     let cursors = opened.iter_mut().flatten().map(|(_, (cursor, _), effort)| (cursor, *effort));
-    pcube_tree::refine(&mut cursors.collect::<Vec<_>>(), interrupted);
+    pcube_scan::refine(&mut cursors.collect::<Vec<_>>(), pool, interrupted);
     let report = |opened: Result<(Arc<Shard>, OpenCursor, Effort)>| {
         let (shard, (cursor, pieces), _) = opened?;
         let report = guarded(&pieces, || cursor.report());

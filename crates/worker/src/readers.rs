@@ -1,6 +1,10 @@
 //! What a worker holds for statements between their calls. All of it expires.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use parking_lot::Mutex;
 use pcube_model::{Error, ErrorCode, Result};
@@ -8,7 +12,7 @@ use pcube_protocol::{
     Cancel,
     node::{ReaderId, ShardId},
 };
-use pcube_tree::{Cursor, Search};
+use pcube_scan::{Cursor, Scanner};
 
 use crate::{shard::Piece, streams::Stream};
 
@@ -20,7 +24,7 @@ pub type OpenCursor = (Cursor, Arc<[Piece]>);
 /// One statement's cursors and streams. Each is taken out while it is in use.
 #[derive(Default)]
 pub struct Reader {
-    pub search: Mutex<Option<Arc<Search>>>,
+    pub scanner: OnceLock<Scanner>,
     pub cursors: Mutex<BTreeMap<ShardId, OpenCursor>>,
     pub streams: Mutex<BTreeMap<ShardId, Stream>>,
     pub closed: Cancel,

@@ -5,7 +5,7 @@ use std::{iter, sync::Arc};
 use pcube_bounds::Envelope;
 use pcube_model::{Expr, ExprKind, Layout, Recipe, Result, Summarize};
 use pcube_protocol::node::{Design, Excerpt, Item, Part, Read, ReaderId, ShardAt, ShardId};
-use pcube_tree::View;
+use pcube_segment::View;
 
 use crate::{
     Worker, chunks,
@@ -45,12 +45,12 @@ impl Worker {
             }
             Read::Sample { layout, rows } => Box::new(iter::once_with(move || {
                 let views: Vec<_> = pieces.into_iter().map(|piece| piece.view).collect();
-                pcube_tree::sample(&layout, &views, rows).map(Item::Rows)
+                pcube_segment::sample(&layout, &views, rows).map(Item::Rows)
             })),
             Read::Segments { .. } | Read::Cells(Excerpt::All) => {
                 self.parts(pieces.into_iter().map(Change::Add).collect())
             }
-            Read::Cells(Excerpt::Outlines) => self.excerpts(pieces, View::outlines_only),
+            Read::Cells(Excerpt::Headers) => self.excerpts(pieces, View::block_headers_only),
             Read::Cells(Excerpt::AbsorbedBy(summarize)) => {
                 self.excerpts(pieces, move |view| view.absorbed_by(&summarize))
             }

@@ -88,6 +88,7 @@ impl Worker {
         loop {
             host.sleep(tuning.heartbeat).await;
             self.readers.expire(host.now(), tuning.cursor_life);
+            self.decoded_cuboids.trim();
             self.shards.forget_old();
             for shard in self.shards.live() {
                 if !shard.state().queued.is_empty() && shard.state().damage.is_none() {

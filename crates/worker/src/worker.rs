@@ -8,6 +8,7 @@ use pcube_protocol::{
     node::{Call, ReaderId, Response, ShardId, Stage},
 };
 use pcube_replica::{MAX_ENTRY_BYTES, Node, Refusal};
+use pcube_scan::DecodedCuboids;
 use tokio::sync::Semaphore;
 
 use crate::{
@@ -27,6 +28,7 @@ pub struct Worker {
     pub(crate) shards: Arc<Shards>,
     pub(crate) groups: Groups<Arc<Shards>>,
     pub(crate) readers: Readers,
+    pub(crate) decoded_cuboids: Arc<DecodedCuboids>,
     pub(crate) large_merges: Semaphore,
 }
 
@@ -41,6 +43,7 @@ impl Worker {
             groups: Groups::open(context, storage, shards.clone())?,
             shards,
             readers: Readers::default(),
+            decoded_cuboids: Arc::default(),
             large_merges: Semaphore::new(MAX_LARGE_MERGES),
         });
         worker.start_upkeep();

@@ -5,7 +5,7 @@ use std::{ops::Range, sync::Arc};
 use bytes::Bytes;
 use pcube_bounds::Envelope;
 use pcube_protocol::node::{Introduction, NodeId, ShardId, TxnId};
-use pcube_tree::Router;
+use pcube_segment::Router;
 use serde::{Deserialize, Serialize};
 
 use super::{Definition, Finished, Key, SessionId, TableId};

@@ -5,7 +5,7 @@ use std::{ops::RangeInclusive, sync::Arc};
 use pcube_bounds::Envelope;
 use pcube_model::{Layout, Policy, Schema};
 use pcube_protocol::node::{Call, Design, Head, NodeId, ShardAt, ShardId, TxnId};
-use pcube_tree::Router;
+use pcube_segment::Router;
 use serde::{Deserialize, Serialize};
 
 pub type TableId = u64;

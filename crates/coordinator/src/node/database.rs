@@ -6,7 +6,7 @@ use bytes::Bytes;
 use pcube_model::{Batch, DataType, Result};
 use pcube_protocol::{
     Cancel, Changed, ClusterStatus, Consent, Database, Description, Export, Frame, Load, Loader,
-    Outcome, Request, Revival, RunningQuery, Session, Stream, TableInfo,
+    Outcome, Request, Revival, RowSink, RunningQuery, Session, Stream, TableInfo,
 };
 
 use super::{Node, block_on};
@@ -27,6 +27,19 @@ impl Database for Node {
         watcher: Option<&mut dyn FnMut(Frame)>,
     ) -> Result<Outcome> {
         self.with(async |coordinator| coordinator.execute(request, session, cancel, watcher).await)
+    }
+
+    fn stream(
+        &self,
+        request: &Request,
+        session: &mut Session,
+        cancel: &Cancel,
+        watcher: Option<&mut dyn FnMut(Frame)>,
+        sink: &mut RowSink<'_>,
+    ) -> Result<Outcome> {
+        self.with(async |coordinator| {
+            coordinator.stream(request, session, cancel, watcher, sink).await
+        })
     }
 
     fn describe(&self, sql: &str, declared: &[Option<DataType>]) -> Result<Description> {

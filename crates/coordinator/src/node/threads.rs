@@ -15,6 +15,7 @@ use std::{
 
 use futures::future::BoxFuture;
 use parking_lot::{Condvar, Mutex};
+use pcube_exec::Resources;
 use pcube_model::{Error, ErrorCode, Result};
 use pcube_protocol::node::{Host, Job};
 use tokio::runtime::{Builder, Handle, Runtime};
@@ -40,6 +41,7 @@ pub struct Threads {
 struct System {
     runtime: Handle,
     started: Instant,
+    resources: Arc<Resources>,
     /// The step at which to crash, and how many more times it must be reached.
     failpoint: Option<(String, AtomicU64)>,
 }
@@ -62,8 +64,12 @@ impl Threads {
             .enable_all()
             .build()
             .map_err(|cause| Error::new(ErrorCode::Io, format!("cannot start threads: {cause}")))?;
-        let (handle, started) = (runtime.handle().clone(), Instant::now());
-        let host = Arc::new(System { runtime: handle, started, failpoint: failpoint() });
+        let host = Arc::new(System {
+            runtime: runtime.handle().clone(),
+            started: Instant::now(),
+            resources: Resources::of_machine(),
+            failpoint: failpoint(),
+        });
         Ok(Self { runtime: Some(runtime), host })
     }
 
@@ -107,6 +113,10 @@ impl Host for System {
 
     fn may_block(&self) -> bool {
         IS_CALLER.get()
+    }
+
+    fn resources(&self) -> Arc<Resources> {
+        self.resources.clone()
     }
 
     fn random(&self) -> u64 {

@@ -3,6 +3,7 @@
 //! Every report describes the pinned version and replaces that shard's last, so asking a second
 //! replica can waste work but cannot count a row twice.
 
+mod output;
 mod round;
 
 use std::{
@@ -11,32 +12,24 @@ use std::{
     time::Duration,
 };
 
-use pcube_bounds::{Effort, Next, Plan, Progress, Stopped};
-use pcube_model::{Error, ErrorCode, Limits, Result, Scan};
+use pcube_bounds::{Answer, CompiledScan, Stats, Stopped};
+use pcube_exec::{Effort, Next, Progress, Report};
+use pcube_model::{Error, ErrorCode, Limits, Plan, Result, Scan};
 use pcube_protocol::{Cancel, Frame, node::NodeId};
-use pcube_sql::Select;
 use pcube_worker::node::unavailable;
 
+pub use self::output::Output;
 use crate::{
     Coordinator,
     catalog::{Catalog, Table},
     reader::Reader,
 };
 
-const SHORTEST_SLICE: Duration = Duration::from_millis(40);
-const LONGEST_SLICE: Duration = Duration::from_secs(1);
-
-/// The shards work for this many times as long as a frame takes to make.
-const WORK_FOR_A_FRAME: u32 = 10;
-
-/// Who sees the frames before the last.
-pub type Watcher<'a, 'b> = Option<&'a mut (dyn FnMut(Frame) + 'b)>;
-
 /// One query in progress.
 pub struct Query<'a> {
     coordinator: &'a Arc<Coordinator>,
     id: u64,
-    select: &'a Select,
+    plan: &'a Plan,
     table: &'a Table,
     version: u64,
     scan: Arc<Scan>,
@@ -44,7 +37,7 @@ pub struct Query<'a> {
     cancel: &'a Cancel,
     started: Duration,
     /// If it is watched, how long a round may take before the shards report anyway.
-    slice: Option<Duration>,
+    frame_gap: Option<Duration>,
     reader: Reader,
     /// The workers that may have a cursor, each with the position of its shard.
     cursors: BTreeSet<(NodeId, usize)>,
@@ -59,23 +52,23 @@ impl<'a> Query<'a> {
         coordinator: &'a Arc<Coordinator>,
         id: u64,
         catalog: &'a Catalog,
-        select: &'a Select,
+        plan: &'a Plan,
         limits: Limits,
         cancel: &'a Cancel,
         started: Duration,
     ) -> Result<Self> {
-        let table = catalog.named(&select.table)?;
+        let table = catalog.named(&plan.leaf().table)?;
         Ok(Self {
             coordinator,
             id,
-            select,
+            plan,
             table,
             version: catalog.version,
-            scan: Arc::new(select.query.scan.clone()),
+            scan: Arc::new(plan.leaf().query.scan.clone()),
             limits,
             cancel,
             started,
-            slice: None,
+            frame_gap: None,
             reader: Reader::new(coordinator),
             cursors: BTreeSet::new(),
             serving: vec![None; table.shards.len()],
@@ -84,28 +77,34 @@ impl<'a> Query<'a> {
     }
 
     /// Runs it to its last frame.
-    pub async fn run(mut self, mut watcher: Watcher<'_, '_>) -> Result<Frame> {
-        let (asked, plan) = (self.scan.clone(), Plan::new(self.scan.clone()));
-        let first = self.table.shards.iter().map(|shard| shard.envelope.report(&plan));
-        let query = self.select.query.clone();
-        let mut progress = Progress::new(query, self.limits, watcher.is_some(), first.collect());
+    pub async fn run(mut self, output: &mut Output<'_>) -> Result<Frame> {
+        let asked = self.scan.clone();
+        let columns = self.plan.columns();
+        let lists_rows = asked.listing.is_some();
+        let mut progress = self.start(output.is_watched());
         let stopped = loop {
             let merging = self.coordinator.host().now();
-            let asks = match progress.next()? {
-                Next::Stop(stopped) => break stopped,
-                Next::Refine(asks) => asks,
-                Next::Narrow(scan) => {
-                    (self.scan, self.reader) = (scan, Reader::new(self.coordinator));
-                    self.cursors.clear();
-                    continue;
-                }
-            };
+            let asks =
+                match progress.next(&mut |batch| output.write(&columns, batch, lists_rows))? {
+                    Next::Stop(stopped) => break stopped,
+                    Next::Refine(asks) => asks,
+                    Next::Narrow(scan) => {
+                        self.scan = scan;
+                        self.reader = Reader::new(self.coordinator);
+                        self.cursors.clear();
+                        continue;
+                    }
+                };
             if let Some(stopped) = self.interruption() {
                 break stopped;
             }
-            if let Some(watcher) = &mut watcher {
-                watcher(self.frame(&mut progress, None)?);
-                self.slice = Some(self.time_between_frames(merging));
+            if output.is_watched()
+                && let Some(answer) = progress.answer()?
+            {
+                output.show(self.frame(answer, progress.stats(), None));
+                let since = |moment| self.coordinator.context.since(moment);
+                self.frame_gap =
+                    Some(progress.pace().frame_gap(since(self.started), since(merging)));
             }
             self.refine(&mut progress, asks).await?;
         };
@@ -113,18 +112,23 @@ impl<'a> Query<'a> {
         if !self.limits.allow_bounds() && !matches!(stopped, Stopped::Exact | Stopped::Cancelled) {
             return Err(self.why_not_exact());
         }
-        self.frame(&mut progress, Some(stopped))
+        let stats = progress.stats();
+        let mut answer = progress.finish(&mut |batch| output.write(&columns, batch, lists_rows))?;
+        let stopped = if answer.is_exact() { Stopped::Exact } else { stopped };
+        answer.rows = output.take_kept().into_iter().chain(answer.rows).collect();
+        Ok(self.frame(answer, stats, Some(stopped)))
     }
 
-    /// Frames come quickly at first, but never so often that making one, which began at `merging`,
-    /// takes much of the time.
-    fn time_between_frames(&self, merging: Duration) -> Duration {
-        let since = |moment| self.coordinator.context.since(moment);
-        let steady = (since(self.started) / 2).clamp(SHORTEST_SLICE, LONGEST_SLICE);
-        steady.max(WORK_FOR_A_FRAME * since(merging))
+    /// What the envelopes tell, with no message sent.
+    fn start(&self, is_watched: bool) -> Progress {
+        let compiled = CompiledScan::new(self.scan.clone());
+        let first =
+            self.table.shards.iter().map(|shard| Report::of_envelope(&shard.envelope, &compiled));
+        let page_bytes = self.coordinator.tuning().page_bytes;
+        Progress::new(self.plan, self.limits, is_watched, page_bytes, first.collect())
     }
 
-    /// Runs a round. If it was cut short for a frame that has since become too dear, it goes on.
+    /// Runs a round. If it was cut short for a frame that would now cost too much, it goes on.
     async fn refine(
         &mut self,
         progress: &mut Progress,
@@ -133,13 +137,13 @@ impl<'a> Query<'a> {
         let began = self.coordinator.host().now();
         while let Some(&(_, effort)) = asks.first() {
             self.round(progress, asks).await?;
-            let due = WORK_FOR_A_FRAME * progress.time_to_answer();
-            let is_too_soon = self.slice.is_some()
-                && due > self.coordinator.context.since(began).max(SHORTEST_SLICE);
-            if !is_too_soon || self.interruption().is_some() {
+            let worked = self.coordinator.context.since(began);
+            let longer = self.frame_gap.and_then(|_| progress.pace().longer_frame_gap(worked));
+            if longer.is_none() || self.interruption().is_some() {
                 break;
             }
-            (self.slice, asks) = (Some(due), progress.short_of(effort));
+            self.frame_gap = longer;
+            asks = progress.short_of(effort);
         }
         Ok(())
     }
@@ -156,18 +160,16 @@ impl<'a> Query<'a> {
         self.time_left().is_some_and(|time| time.is_zero()).then_some(Stopped::Deadline)
     }
 
-    fn frame(&self, progress: &mut Progress, stopped: Option<Stopped>) -> Result<Frame> {
-        let answer = progress.answer()?;
-        Ok(Frame {
-            columns: self.select.columns(),
-            stopped: stopped
-                .map(|stopped| if answer.is_exact() { Stopped::Exact } else { stopped }),
+    fn frame(&self, answer: Answer, stats: Stats, stopped: Option<Stopped>) -> Frame {
+        Frame {
+            columns: self.plan.columns(),
             answer,
+            stopped,
             version: self.version,
             unavailable_shards: self.lost.keys().map(|&at| self.table.shards[at].id).collect(),
             elapsed: self.coordinator.context.since(self.started),
-            stats: progress.stats(),
-        })
+            stats,
+        }
     }
 
     fn why_not_exact(&self) -> Error {

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use futures::{StreamExt, stream::FuturesUnordered};
-use pcube_bounds::{Effort, Progress, Report};
+use pcube_exec::{Effort, Progress, Report};
 use pcube_model::{Error, ErrorCode, Result};
 use pcube_protocol::{
     Cancel,
@@ -54,7 +54,7 @@ impl Query<'_> {
                 patience *= 2;
             }
             for (node, shards) in self.assign(&mut wants, is_slow) {
-                let round = self.message(node, &shards, &wants);
+                let round = self.message(progress, node, &shards, &wants);
                 calls.push(
                     async move { (node, shards, coordinator.refine(node, round, cancel).await) },
                 );
@@ -99,13 +99,16 @@ impl Query<'_> {
         assigned
     }
 
-    fn message(&self, node: NodeId, shards: &[usize], wants: &Wants) -> Refine {
+    fn message(
+        &self,
+        progress: &Progress,
+        node: NodeId,
+        shards: &[usize],
+        wants: &Wants,
+    ) -> Refine {
         let shards = shards.iter().map(|at| (self.table.shards[*at].at(), wants[at].effort));
-        // A remote worker stops a little early, so that its report arrives in time.
-        let share = if self.coordinator.local(node).is_some() { 1.0 } else { 0.8 };
-        let time = self.time_left().map(|time| time.mul_f64(share));
-        let time =
-            time.into_iter().chain(self.slice.filter(|_| self.limits.budget.is_none())).min();
+        let is_remote = self.coordinator.local(node).is_none();
+        let time = progress.pace().round_time(self.time_left(), self.frame_gap, is_remote);
         let statement = (self.coordinator.id(), self.id);
         Refine {
             reader: self.reader.id,

@@ -15,7 +15,7 @@ pub use advice::Advice;
 use pcube_bounds::Span;
 use pcube_model::{Error, Field, Model, Recipe, Result, Value};
 use pcube_protocol::node::{Excerpt, Read};
-use pcube_tree::{Outline, View};
+use pcube_segment::{BlockHeader, View};
 pub use policies::due;
 pub use sieve::Sieves;
 pub use summarize::Summarized;
@@ -31,20 +31,20 @@ pub struct Region {
     /// Its place among the table's, from 1.
     pub number: usize,
     pub recipe: Arc<Recipe>,
-    pub outlines: Vec<Outline>,
+    pub blocks: Vec<BlockHeader>,
 }
 
 impl Region {
     /// The regions that these blocks make up, in order of their extents.
-    pub fn all(outlines: impl IntoIterator<Item = Outline>) -> Vec<Self> {
+    pub fn all(blocks: impl IntoIterator<Item = BlockHeader>) -> Vec<Self> {
         let mut regions: Vec<Self> = Vec::new();
-        for outline in outlines {
-            match regions.iter_mut().find(|region| region.recipe == outline.recipe) {
-                Some(region) => region.outlines.push(outline),
+        for block in blocks {
+            match regions.iter_mut().find(|region| region.recipe == block.recipe) {
+                Some(region) => region.blocks.push(block),
                 None => regions.push(Self {
                     number: 0,
-                    recipe: outline.recipe.clone(),
-                    outlines: vec![outline],
+                    recipe: block.recipe.clone(),
+                    blocks: vec![block],
                 }),
             }
         }
@@ -62,25 +62,22 @@ impl Region {
 
     /// All that a column was in its rows.
     pub fn span(&self, column: usize) -> Span {
-        self.outlines.iter().fold(Span::EMPTY, |span, outline| span.union(&outline.span(column)))
+        self.blocks.iter().fold(Span::EMPTY, |span, block| span.union(&block.span(column)))
     }
 
-    pub fn sum(&self, figure: impl Fn(&Outline) -> u64) -> u64 {
-        self.outlines.iter().map(figure).sum()
+    pub fn sum(&self, figure: impl Fn(&BlockHeader) -> u64) -> u64 {
+        self.blocks.iter().map(figure).sum()
     }
 
     /// How far off a cell's sum of the measure may be; `None` if all of its figures are exact.
     pub fn error(&self, measure: usize) -> Option<f64> {
-        self.outlines.iter().filter_map(|outline| outline.precision[measure].error).reduce(f64::max)
+        self.blocks.iter().filter_map(|block| block.precision[measure].error).reduce(f64::max)
     }
 
     /// The models that its blocks use.
     pub fn models(&self) -> Vec<Model> {
         let used = |model: &Model| {
-            self.outlines
-                .iter()
-                .flat_map(|outline| &outline.precision)
-                .any(|it| it.model == Some(*model))
+            self.blocks.iter().flat_map(|block| &block.precision).any(|it| it.model == Some(*model))
         };
         Model::ALL.into_iter().filter(used).collect()
     }
@@ -136,13 +133,13 @@ impl Coordinator {
         Ok(Excerpts { reader, streams })
     }
 
-    /// Every block of the table, in outline.
-    pub(crate) async fn outlines(self: &Arc<Self>, table: &Table) -> Result<Vec<Outline>> {
-        let (mut excerpts, mut outlines) =
-            (self.excerpts(table, Excerpt::Outlines).await?, Vec::new());
+    /// The header of every block of the table.
+    pub(crate) async fn block_headers(self: &Arc<Self>, table: &Table) -> Result<Vec<BlockHeader>> {
+        let (mut excerpts, mut blocks) =
+            (self.excerpts(table, Excerpt::Headers).await?, Vec::new());
         while let Some(view) = excerpts.next().await? {
-            outlines.extend_from_slice(view.outlines());
+            blocks.extend_from_slice(view.blocks());
         }
-        Ok(outlines)
+        Ok(blocks)
     }
 }

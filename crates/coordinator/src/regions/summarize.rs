@@ -8,7 +8,7 @@ use pcube_protocol::{
     Cancel,
     node::{Excerpt, Read},
 };
-use pcube_tree::{Blocks, Outline, Summarizer};
+use pcube_segment::{BlockHeader, Blocks, Summarizer};
 
 use crate::{
     Coordinator,
@@ -23,19 +23,19 @@ pub struct Summarized {
     /// How many whole rows went into them.
     pub whole_rows: u64,
     /// The blocks of which some or all cells did.
-    pub sources: Vec<Outline>,
+    pub sources: Vec<BlockHeader>,
 }
 
 impl Summarized {
     pub fn rows(&self) -> u64 {
-        self.blocks.outlines().map(|outline| outline.rows).sum()
+        self.blocks.headers().map(|block| block.rows).sum()
     }
 
     /// Whether the new cells would only be the old ones over again.
     pub fn changes_nothing(&self, summarize: &Summarize) -> bool {
         self.whole_rows == 0
             && self.sources.iter().all(|source| source.recipe == summarize.recipe)
-            && self.blocks.outlines().count() >= self.sources.len()
+            && self.blocks.headers().count() >= self.sources.len()
     }
 }
 
@@ -45,7 +45,7 @@ pub(super) struct Gathering {
     table: Arc<Table>,
     summarize: Summarize,
     most_bytes: usize,
-    others: Vec<Outline>,
+    others: Vec<BlockHeader>,
     summarizer: Summarizer,
     made: Summarized,
 }
@@ -55,7 +55,7 @@ impl Gathering {
     pub fn new(
         table: &Arc<Table>,
         summarize: &Summarize,
-        others: Vec<Outline>,
+        others: Vec<BlockHeader>,
         most_bytes: usize,
     ) -> Self {
         let summarizer = Summarizer::new(&summarize.recipe, table.layout().types.len());
@@ -75,8 +75,8 @@ impl Gathering {
         self.make_room()
     }
 
-    fn add_cells(&mut self, view: &pcube_tree::View) -> Result<()> {
-        self.made.sources.extend_from_slice(view.outlines());
+    fn add_cells(&mut self, view: &pcube_segment::View) -> Result<()> {
+        self.made.sources.extend_from_slice(view.blocks());
         self.summarizer.add_cells(view, &self.summarize)?;
         self.make_room()
     }
@@ -158,7 +158,7 @@ impl Coordinator {
             self.read(table, summarize.filter.as_ref(), Read::WholeRows { layout, filter }).await?;
         let mut cells = self.excerpts(table, Excerpt::AbsorbedBy(summarize.clone())).await?;
         let others = if summarize.recipe.max_error.is_some() {
-            self.outlines(table).await?
+            self.block_headers(table).await?
         } else {
             Vec::new()
         };

@@ -1,48 +1,88 @@
-//! `EXPLAIN`: what a query will do and, with `ANALYZE`, what that took.
+//! `EXPLAIN`: a query's plan tree, with each operator above its input, and with `ANALYZE` what
+//! running it took.
 
 use std::collections::BTreeSet;
 
-use pcube_bounds::Plan;
+use pcube_bounds::CompiledScan;
+use pcube_exec::Report;
 use pcube_model::{
-    Aggregate, AggregateFunction, DataType, Expr, Field, Limits, Query, Result, Scan, Value,
+    Aggregate, AggregateFunction, Batch, DataType, Expr, Field, Limits, Plan, Query, Result, Scan,
+    SortKey, Value,
 };
 use pcube_protocol::Frame;
-use pcube_sql::{Select, SettingName};
+use pcube_sql::SettingName;
 
 use super::{
     Execution,
     show::{list, text},
 };
-use crate::catalog::Table;
+use crate::{catalog::Table, query::Output};
 
 impl Execution<'_> {
-    pub(super) async fn explain(&self, select: &Select, analyze: bool) -> Result<Vec<Vec<Value>>> {
-        let table = self.catalog.named(&select.table)?;
-        let mut steps = steps(&select.query, table);
-        steps.push(("Shards", shards(&select.query.scan, table)));
-        steps.extend(self.explain_sources(table, &select.query.scan).await);
+    pub(super) async fn explain(&self, plan: &Plan, analyze: bool) -> Result<Vec<Vec<Value>>> {
+        let query = &plan.leaf().query;
+        let table = self.catalog.named(&plan.leaf().table)?;
+        let mut steps = steps(query, table);
+        steps.push(("Shards", shards(&query.scan, table)));
+        steps.extend(self.explain_sources(table, &query.scan).await);
         steps.push(("Stop", stop(&self.session.limits)));
         if analyze {
-            steps.extend(cost(&self.query(select)?.run(None).await?, table));
+            let mut streamed = 0;
+            let mut count = |_: &[Field], batch: Batch| {
+                streamed += batch.rows();
+                Ok(())
+            };
+            let frame = self.query(plan)?.run(&mut Output::new(None, Some(&mut count))).await?;
+            steps.extend(cost(&frame, streamed, table));
         }
         steps.retain(|(_, what)| !what.is_empty());
-        let (name, version, rows) = (table.name(), self.catalog.version, table.rows());
-        let mut lines = vec![format!("Scan {name} at version {version}: {rows} rows")];
-        lines.extend(steps.iter().map(|(step, what)| format!("  {step}: {what}")));
-        Ok(lines.into_iter().map(|line| vec![text(line)]).collect())
+        let listed = key_fields(&query.scan, &table.definition.schema.fields);
+        let nodes = std::iter::successors(Some(plan), |plan| plan.input());
+        let mut lines: Vec<String> = nodes.map(|node| self.heading(node, table, &listed)).collect();
+        let leaf_depth = lines.len() - 1;
+        lines.extend(steps.iter().map(|(step, what)| format!("{step}: {what}")));
+        let indent = |line: usize| "  ".repeat(line.min(leaf_depth + 1));
+        Ok(lines.iter().enumerate().map(|(at, line)| vec![text(indent(at) + line)]).collect())
     }
+
+    /// One node of the tree. Operators read the columns that the leaf has `listed`.
+    fn heading(&self, node: &Plan, table: &Table, listed: &[Field]) -> String {
+        match node {
+            Plan::Query(_) => {
+                let version = self.catalog.version;
+                format!("Scan {} at version {version}: {} rows", table.name(), table.rows())
+            }
+            Plan::Sort { keys, .. } => format!("Sort: {}", sort_keys(keys, listed)),
+            Plan::Limit { offset, limit, .. } => format!("Limit: {}", window(*offset, *limit)),
+            Plan::Project { outputs, .. } => {
+                format!("Project: {}", list(outputs.iter().map(|it| it.expr.display(listed))))
+            }
+        }
+    }
+}
+
+/// The scan's keys, each named by its expression.
+fn key_fields(scan: &Scan, fields: &[Field]) -> Vec<Field> {
+    scan.keys.iter().map(|key| Field::new(key.display(fields).to_string(), key.data_type)).collect()
+}
+
+fn sort_keys(keys: &[SortKey], fields: &[Field]) -> String {
+    let way = |key: &SortKey| if key.direction.descending { " DESC" } else { "" };
+    list(keys.iter().map(|key| format!("{}{}", key.expr.display(fields), way(key))))
+}
+
+fn window(offset: u64, limit: Option<u64>) -> String {
+    let skipped = (offset > 0).then(|| format!("offset {offset}"));
+    list(limit.map(|limit| limit.to_string()).into_iter().chain(skipped))
 }
 
 fn steps(query: &Query, table: &Table) -> Vec<(&'static str, String)> {
     let (scan, fields) = (&query.scan, &table.definition.schema.fields);
-    let keys = scan.keys.iter().map(|it| Field::new(it.display(fields).to_string(), it.data_type));
+    let keys = key_fields(scan, fields).into_iter();
     let aggregates = scan.aggregates.iter().map(|it| Field::new(call(it, fields), it.data_type()));
     let grouping = Field::new("grouping", DataType::BigInt);
     let row: Vec<_> = keys.chain(aggregates).chain([grouping]).collect();
     let (keys, aggregates) = row[..row.len() - 1].split_at(scan.keys.len());
-    let order = query.order.iter().map(|key| {
-        format!("{}{}", key.expr.display(&row), if key.direction.descending { " DESC" } else { "" })
-    });
     vec![
         ("Filter", list(scan.filter.iter().map(|filter| filter.display(fields)))),
         (
@@ -52,8 +92,8 @@ fn steps(query: &Query, table: &Table) -> Vec<(&'static str, String)> {
         ("Not dimensions, so read row by row", unindexed(scan, table)),
         ("Aggregate", list(aggregates.iter().map(|field| &field.name))),
         ("Having", list(query.having.iter().map(|having| having.display(&row)))),
-        ("Order by", list(order)),
-        ("Limit", list(query.limit)),
+        ("Order by", sort_keys(&query.order, &row)),
+        ("Limit", window(query.offset, query.limit)),
     ]
 }
 
@@ -94,8 +134,12 @@ pub(super) fn call(aggregate: &Aggregate, fields: &[Field]) -> String {
 }
 
 fn shards(scan: &Scan, table: &Table) -> String {
-    let plan = Plan::new(scan.clone().into());
-    let spared = table.shards.iter().filter(|it| it.envelope.report(&plan).is_complete()).count();
+    let compiled = CompiledScan::new(scan.clone().into());
+    let spared = table
+        .shards
+        .iter()
+        .filter(|it| Report::of_envelope(&it.envelope, &compiled).is_complete())
+        .count();
     let (all, asked) = (table.shards.len(), table.shards.len() - spared);
     format!("{asked} of {all} to read, {spared} skipped or answered by the catalog")
 }
@@ -107,10 +151,12 @@ fn stop(limits: &Limits) -> String {
     list(["when exact".to_owned()].into_iter().chain(set))
 }
 
-fn cost(frame: &Frame, table: &Table) -> [(&'static str, String); 3] {
+/// What the query took, of whose rows so many were `streamed` and are not in its last frame.
+fn cost(frame: &Frame, streamed: usize, table: &Table) -> [(&'static str, String); 3] {
     let (nodes, rows) = (frame.stats.nodes_read, frame.stats.rows_read);
     let percent = 100.0 * rows as f64 / table.rows().max(1) as f64;
-    let (found, elapsed_ms) = (frame.answer.rows.len(), frame.elapsed.as_secs_f64() * 1e3);
+    let (found, elapsed_ms) =
+        (streamed + frame.answer.rows.len(), frame.elapsed.as_secs_f64() * 1e3);
     [
         ("Read", format!("{nodes} tree nodes and {rows} rows ({percent:.2}% of the table)")),
         (

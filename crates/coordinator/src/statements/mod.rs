@@ -12,15 +12,17 @@ mod writes;
 
 use std::{sync::Arc, time::Duration};
 
-use pcube_model::{DataType, Error, ErrorCode, Field, Result, Schema, Value};
-use pcube_protocol::{Cancel, Description, Frame, Outcome, Parameter, Request, Session, TableInfo};
-use pcube_sql::{Select, Statement};
+use pcube_model::{DataType, Error, ErrorCode, Field, Plan, Result, Schema, Value};
+use pcube_protocol::{
+    Cancel, Description, Frame, Outcome, Parameter, Request, RowSink, Session, TableInfo,
+};
+use pcube_sql::Statement;
 use tracing::Instrument;
 
 use crate::{
     Coordinator,
     catalog::Catalog,
-    query::{Query, Watcher},
+    query::{Output, Query},
     running::{Slot, log_end},
     write::Written,
 };
@@ -45,11 +47,33 @@ impl Coordinator {
         cancel: &Cancel,
         watcher: Option<&mut (dyn FnMut(Frame) + '_)>,
     ) -> Result<Outcome> {
+        self.admit_and_run(request, session, cancel, Output::new(watcher, None)).await
+    }
+
+    /// The same, with the rows of the last frame going to `sink` as far as they are known.
+    pub async fn stream(
+        self: &Arc<Self>,
+        request: &Request,
+        session: &mut Session,
+        cancel: &Cancel,
+        watcher: Option<&mut (dyn FnMut(Frame) + '_)>,
+        sink: &mut RowSink<'_>,
+    ) -> Result<Outcome> {
+        self.admit_and_run(request, session, cancel, Output::new(watcher, Some(sink))).await
+    }
+
+    async fn admit_and_run(
+        self: &Arc<Self>,
+        request: &Request,
+        session: &mut Session,
+        cancel: &Cancel,
+        output: Output<'_>,
+    ) -> Result<Outcome> {
         let started = self.host().now();
         let slot =
             self.running.enter(&request.sql, cancel, started, self.tuning().max_statements)?;
         let span = tracing::info_span!("statement", coordinator = self.id(), query = slot.id);
-        let outcome = self.plan_and_run(slot, request, session, cancel, watcher);
+        let outcome = self.plan_and_run(slot, request, session, cancel, output);
         let outcome = outcome.instrument(span.clone()).await;
         span.in_scope(|| log_end(&request.sql, self.context.since(started), &outcome));
         outcome
@@ -61,7 +85,7 @@ impl Coordinator {
         request: &Request,
         session: &mut Session,
         cancel: &Cancel,
-        mut watcher: Watcher<'_, '_>,
+        mut output: Output<'_>,
     ) -> Result<Outcome> {
         const REPINS: u32 = 2;
         let (id, started) = (slot.id, self.host().now());
@@ -87,11 +111,11 @@ impl Coordinator {
             let pinned = catalog.index;
             let execution =
                 Execution { coordinator: self, id, catalog, request, session, cancel, started };
-            let outcome = execution.run(statement, watcher.as_deref_mut()).await;
-            // The shards may have moved on from the pinned version. Unless a frame of it has been
+            let outcome = execution.run(statement, &mut output).await;
+            // The shards may have moved on from the pinned version. Unless some of it has been
             // shown, a later version will do as well.
             let is_unavailable = outcome.as_ref().is_err_and(|e| e.code == ErrorCode::Unavailable);
-            let may_repin = is_query && watcher.is_none() && repins < REPINS;
+            let may_repin = is_query && output.restart() && repins < REPINS;
             if !(is_unavailable && may_repin && self.ledger.latest().index > pinned) {
                 return outcome;
             }
@@ -124,11 +148,11 @@ impl Coordinator {
 }
 
 impl Execution<'_> {
-    async fn run(mut self, statement: Statement, watcher: Watcher<'_, '_>) -> Result<Outcome> {
-        if let Statement::Select(select) = &statement {
-            return match self.query(select)?.run(watcher).await {
+    async fn run(mut self, statement: Statement, output: &mut Output<'_>) -> Result<Outcome> {
+        if let Statement::Select(plan) = &statement {
+            return match self.query(plan)?.run(output).await {
                 Ok(frame) => Ok(Outcome::Rows(frame)),
-                Err(error) => Err(Box::pin(self.why_summarized(select, error)).await),
+                Err(error) => Err(Box::pin(self.why_summarized(plan, error)).await),
             };
         }
         // Boxed, so that queries do not carry the state of every other statement.
@@ -139,7 +163,7 @@ impl Execution<'_> {
         let columns = columns(&statement).unwrap_or_default();
         let rows = match statement {
             Statement::Constant { rows, .. } => (0..rows.rows()).map(|row| rows.row(row)).collect(),
-            Statement::Explain { analyze, select } => self.explain(&select, analyze).await?,
+            Statement::Explain { analyze, plan } => self.explain(&plan, analyze).await?,
             Statement::Describe { table } => self.describe(&table)?,
             Statement::Show(show) => self.show(show).await,
             Statement::ShowSettings(names) => self.settings(&names),
@@ -174,9 +198,9 @@ impl Execution<'_> {
         }))
     }
 
-    fn query<'a>(&'a self, select: &'a Select) -> Result<Query<'a>> {
+    fn query<'a>(&'a self, plan: &'a Plan) -> Result<Query<'a>> {
         let Self { coordinator, id, catalog, session, cancel, started, .. } = self;
-        Query::new(coordinator, *id, catalog, select, session.limits, cancel, *started)
+        Query::new(coordinator, *id, catalog, plan, session.limits, cancel, *started)
     }
 
     fn unchanged(&self) -> Written {
@@ -188,7 +212,7 @@ impl Execution<'_> {
 fn columns(statement: &Statement) -> Option<Vec<Field>> {
     let text = |name: &str| Field::new(name, DataType::Text);
     Some(match statement {
-        Statement::Select(select) => select.columns(),
+        Statement::Select(plan) => plan.columns(),
         Statement::Constant { columns, .. } => columns.clone(),
         Statement::Explain { .. } => vec![text("plan")],
         Statement::Describe { .. } => show::describe_columns(),

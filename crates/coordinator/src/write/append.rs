@@ -8,7 +8,7 @@ use std::{collections::VecDeque, mem, sync::Arc};
 use bytes::Bytes;
 use futures::channel::oneshot;
 use pcube_model::{Batch, Column, Result};
-use pcube_tree::Segment;
+use pcube_segment::Segment;
 use pcube_worker::node::unavailable;
 
 use super::Txn;

@@ -12,7 +12,7 @@ use std::{
 use bytes::Bytes;
 use pcube_model::{Batch, ErrorCode, Expr, Layout, Recipe, Result};
 use pcube_protocol::node::{NodeId, Read};
-use pcube_tree::{Router, View};
+use pcube_segment::{Router, View};
 
 use super::Txn;
 use crate::{
@@ -298,7 +298,7 @@ pub fn repack(
     keep: Option<(&Router, RangeInclusive<u64>)>,
 ) -> Result<Vec<Bytes>> {
     let mut segments = Vec::new();
-    pcube_tree::merge(layout, views, keep, &mut |segment| {
+    pcube_segment::merge(layout, views, keep, &mut |segment| {
         segments.push(segment.into());
         Ok(())
     })?;

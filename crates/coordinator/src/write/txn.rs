@@ -13,7 +13,7 @@ use futures::future::{join_all, try_join_all};
 use parking_lot::Mutex;
 use pcube_model::Result;
 use pcube_protocol::node::{NodeId, ShardId, TxnId};
-use pcube_tree::Router;
+use pcube_segment::Router;
 use pcube_worker::node::{encode, unavailable};
 
 use super::stage::Staged;

@@ -4,6 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use futures::future::BoxFuture;
 use pcube_coordinator::{Config, Member, Storage, Stores};
+use pcube_exec::Resources;
 use pcube_model::{ErrorCode, Result};
 use pcube_protocol::{
     Cancel, Outcome, Request, Session,
@@ -44,6 +45,10 @@ impl Host for OneThread {
 
     fn may_block(&self) -> bool {
         false
+    }
+
+    fn resources(&self) -> Arc<Resources> {
+        Resources::single_threaded()
     }
 
     fn random(&self) -> u64 {

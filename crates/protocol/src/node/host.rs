@@ -1,11 +1,12 @@
 //! The world outside a node's logic.
 
-use std::{pin::pin, time::Duration};
+use std::{pin::pin, sync::Arc, time::Duration};
 
 use futures::{
     channel::oneshot,
     future::{BoxFuture, Either, select},
 };
+use pcube_exec::Resources;
 use pcube_model::{Error, Result};
 use tokio::sync::Notify;
 
@@ -14,7 +15,7 @@ use super::{Request, Response};
 /// Heavy or blocking work.
 pub type Job = Box<dyn FnOnce() + Send>;
 
-/// Clocks, threads and chance.
+/// Clocks, threads, memory and chance.
 pub trait Host: Send + Sync {
     /// The time since some fixed moment. It never goes back, and safety never rests on its rate.
     fn now(&self) -> Duration;
@@ -36,6 +37,9 @@ pub trait Host: Send + Sync {
 
     /// Whether this thread is a caller's own, which may as well do the caller's work.
     fn may_block(&self) -> bool;
+
+    /// The threads and memory that its queries share.
+    fn resources(&self) -> Arc<Resources>;
 
     /// 64 random bits.
     fn random(&self) -> u64;

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use pcube_bounds::{Envelope, Report};
+use pcube_bounds::Envelope;
+use pcube_exec::Report;
 use pcube_model::{Error, Expr, Recipe, Result};
 use serde::{Deserialize, Serialize};
 

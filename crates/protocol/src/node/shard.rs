@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use pcube_bounds::Effort;
+use pcube_exec::Effort;
 use pcube_model::{Batch, Expr, Layout, Scan, Summarize};
 use serde::{Deserialize, Serialize};
 
@@ -155,8 +155,8 @@ pub enum Read {
 /// What to read of a shard's summarized cells.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Excerpt {
-    /// Only the outlines of their blocks.
-    Outlines,
+    /// Only the headers of their blocks.
+    Headers,
     /// Those that this would replace.
     AbsorbedBy(Summarize),
     /// All of them.

@@ -1,18 +1,16 @@
-//! A `SELECT` as written to a [`Query`].
+//! A `SELECT` as written to a [`Plan`].
 
 mod grouping;
 mod outputs;
 
-use std::sync::Arc;
-
 use pcube_model::{
-    Batch, Error, Expr, Field, Listing, Output, Query, Result, Scan, SortKey, Value,
+    Batch, Error, Expr, Field, Listing, Output, Plan, Query, Result, Scan, SortKey, Value,
 };
 use sqlparser::ast;
 
 use self::grouping::Groups;
 use crate::{
-    Select, Statement,
+    Statement,
     bind::{Binder, unnested},
     context::Context,
     errors::{syntax, unsupported_but},
@@ -29,7 +27,7 @@ pub(crate) fn select(reader: &mut Reader, context: &Context) -> Result<Statement
     let binder = Binder::new(context, table.as_ref(), from.and_then(|from| from.alias.as_ref()));
     let query = query(binder, &select)?;
     match table {
-        Some(table) => Ok(Statement::Select(Select { table: table.name, query: Arc::new(query) })),
+        Some(table) => Ok(Statement::Select(Plan::new(table.name, query))),
         None => evaluate(&query),
     }
 }

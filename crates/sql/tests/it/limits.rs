@@ -57,9 +57,9 @@ fn the_deepest_plan_can_be_sent_and_evaluated() {
         let deep = |inside| nested("", inside, " + 0.5 + 1", 48);
         let sql = format!("SELECT {} AS x FROM t GROUP BY n HAVING {} > 0", deep("n"), deep("x"));
         let Ok(Statement::Select(select)) = plan(&sql) else { panic!("{:?}", plan(&sql).err()) };
-        let sent = postcard::to_stdvec(&*select.query).unwrap();
+        let sent = postcard::to_stdvec(&*select.leaf().query).unwrap();
         let received: pcube_model::Query = postcard::from_bytes(&sent).unwrap();
-        assert_eq!(received, *select.query);
+        assert_eq!(received, *select.leaf().query);
         assert_eq!(received.having.unwrap().eval_row(&[1.into()]), Ok(true.into()));
     });
 }

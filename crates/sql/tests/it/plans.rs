@@ -10,7 +10,7 @@ use crate::plan;
 #[track_caller]
 fn query(sql: &str) -> Arc<Query> {
     match plan(sql) {
-        Ok(Statement::Select(select)) => select.query,
+        Ok(Statement::Select(plan)) => plan.leaf().query.clone(),
         other => panic!("{sql}: {other:?}"),
     }
 }

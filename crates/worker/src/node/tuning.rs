@@ -19,6 +19,8 @@ pub struct Tuning {
     pub chunk_bytes: usize,
     /// The most of a write's commit that one entry of the catalog's log holds.
     pub fragment_bytes: usize,
+    /// A shard sends about this much of a long list of plain rows at a time.
+    pub page_bytes: usize,
     /// Smaller segments live in memory and in the log, with no file of their own.
     pub inline_bytes: usize,
     /// Smaller runs of segments are merged without waiting for larger merges.
@@ -58,6 +60,7 @@ impl Default for Tuning {
             load_buffer_bytes: 512 << 20,
             chunk_bytes: 2 << 20,
             fragment_bytes: 4 << 20,
+            page_bytes: 1 << 20,
             inline_bytes: 128 << 10,
             small_run_rows: 64 << 10,
             max_runs: 256,

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use pcube_model::{Error, Result};
 use pcube_protocol::node::Design;
-use pcube_tree::View;
+use pcube_segment::View;
 
 use super::{Piece, Pin, Shard, State};
 use crate::{
@@ -123,7 +123,9 @@ impl Merge {
             self.shard.context().host.failpoint("merge::after_write");
             Ok(())
         };
-        guarded(&self.inputs, || pcube_tree::merge(&self.design.layout, &views, None, &mut keep))?;
+        guarded(&self.inputs, || {
+            pcube_segment::merge(&self.design.layout, &views, None, &mut keep)
+        })?;
         // The outputs get checksums of their own, which would hide damage done to the inputs
         // since a query first read them.
         views.iter().try_for_each(|view| view.segment().verify())

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use pcube_model::{Error, ErrorCode, Expr, Result, Summarize};
 use pcube_protocol::node::{Chunk, Part, ShardId};
 use pcube_replica::{Disk, group_file};
-use pcube_tree::View;
+use pcube_segment::View;
 
 use crate::{chunks, damage::guarded, node::Context, restore_view};
 

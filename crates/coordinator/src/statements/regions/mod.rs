@@ -3,8 +3,8 @@
 mod preview;
 mod show;
 
-use pcube_model::{Error, ErrorCode, Policy, Result, Summarize};
-use pcube_sql::{RegionStatement, Select, Summarizing};
+use pcube_model::{Error, ErrorCode, Plan, Policy, Result, Summarize};
+use pcube_sql::{RegionStatement, Summarizing};
 pub(super) use show::columns;
 
 use super::{Execution, explain::call};
@@ -83,15 +83,15 @@ impl Execution<'_> {
     }
 
     /// If a query failed for want of detail, says which regions lack what, and what can be asked.
-    pub(super) async fn why_summarized(&self, select: &Select, error: Error) -> Error {
+    pub(super) async fn why_summarized(&self, plan: &Plan, error: Error) -> Error {
         let Some(table) =
-            self.catalog.find(&select.table).filter(|_| error.code == ErrorCode::Summarized)
+            self.catalog.find(&plan.leaf().table).filter(|_| error.code == ErrorCode::Summarized)
         else {
             return error;
         };
-        let Ok(outlines) = self.coordinator.outlines(table).await else { return error };
-        let (regions, fields) = (Region::all(outlines), &table.definition.schema.fields);
-        let advice = Advice::new(&select.query.scan, fields);
+        let Ok(blocks) = self.coordinator.block_headers(table).await else { return error };
+        let (regions, fields) = (Region::all(blocks), &table.definition.schema.fields);
+        let advice = Advice::new(&plan.leaf().query.scan, fields);
         let fault = |region: &Region| {
             let lacks = Some(advice.lacks(region)).filter(|lacks| !lacks.is_empty())?;
             Some(format!(

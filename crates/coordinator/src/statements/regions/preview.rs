@@ -17,7 +17,7 @@ impl Execution<'_> {
         let region = Region {
             number: 0,
             recipe: recipe.clone(),
-            outlines: made.blocks.outlines().cloned().collect(),
+            blocks: made.blocks.headers().cloned().collect(),
         };
         let mut steps =
             vec![("Where", list(summarize.filter.iter().map(|filter| filter.display(fields))))];
@@ -44,9 +44,9 @@ impl Execution<'_> {
         self.coordinator.hear_own_worker().await?;
         let heartbeats = self.coordinator.liveness.heartbeats();
         let stored: u64 = table.shards.iter().map(|shard| heartbeats.size(shard.id).0).sum();
-        let outlines = self.coordinator.outlines(table).await?;
-        let of_rows = stored.saturating_sub(outlines.iter().map(|outline| outline.bytes).sum());
-        let whole_rows = table.rows() - outlines.iter().map(|outline| outline.rows).sum::<u64>();
+        let blocks = self.coordinator.block_headers(table).await?;
+        let of_rows = stored.saturating_sub(blocks.iter().map(|block| block.bytes).sum());
+        let whole_rows = table.rows() - blocks.iter().map(|block| block.rows).sum::<u64>();
 
         // Every row is taken to cost as much as the next.
         let share =
@@ -58,7 +58,7 @@ impl Execution<'_> {
             sources.iter().map(|it| it.rows).sum(),
         );
         let (bytes, cells) =
-            (region.sum(|outline| outline.bytes), region.sum(|outline| outline.cells.into()));
+            (region.sum(|block| block.bytes), region.sum(|block| block.cells.into()));
         let saved = share(of_rows, made.whole_rows, whole_rows) + of_sources - bytes as f64;
         let finer = if in_cells > 0 {
             format!(", and the cells of {in_cells} more")
@@ -87,7 +87,7 @@ fn losses(recipe: &Recipe, region: &Region, fields: &[Field]) -> [(&'static str,
     let (mut exact, mut modelled) = (vec!["count(*)".to_owned()], Vec::new());
     for (at, measure) in recipe.keep.iter().enumerate() {
         let (name, is_number) = (measure.display(fields), measure.data_type.is_numeric());
-        let may_be_modelled = is_number && recipe.max_error.is_some() && region.outlines.is_empty();
+        let may_be_modelled = is_number && recipe.max_error.is_some() && region.blocks.is_empty();
         let within =
             region.error(at).map(|error| format!("each cell's sum is within {}", error as f32));
         match within.or(may_be_modelled.then(|| "each cell's sum is within max_error".to_owned())) {

@@ -2,8 +2,8 @@
 
 use pcube_model::{DataType, Error, Expr, Field, Policy, Recipe, Result, Value};
 use pcube_protocol::node::Excerpt;
+use pcube_segment::{BlockHeader, Explained};
 use pcube_sql::RegionStatement;
-use pcube_tree::{Explained, Outline};
 
 use crate::{
     catalog::Table,
@@ -73,7 +73,7 @@ impl Execution<'_> {
                 for table in self.tables(table.as_deref()) {
                     rows.extend(region_rows(
                         table,
-                        &Region::all(self.coordinator.outlines(table).await?),
+                        &Region::all(self.coordinator.block_headers(table).await?),
                     ));
                 }
                 Ok(rows)
@@ -98,10 +98,10 @@ impl Execution<'_> {
 
     async fn outliers(&self, table: &Table, limit: usize) -> Result<Vec<Row>> {
         let (fields, mut worst) = (&table.definition.schema.fields, Vec::new());
-        let visit = |region: usize, outline: &Outline, explained: Explained| {
+        let visit = |region: usize, header: &BlockHeader, explained: Explained| {
             for outlier in explained.outliers {
-                let cell = describe(&outline.recipe, outlier.keys.into_iter().map(Some), fields);
-                let figure = figure(&outline.recipe, explained.measure, fields);
+                let cell = describe(&header.recipe, outlier.keys.into_iter().map(Some), fields);
+                let figure = figure(&header.recipe, explained.measure, fields);
                 let numbers = [outlier.value, rounded(outlier.expected), rounded(outlier.score)]
                     .map(Value::from);
                 worst.push((
@@ -122,9 +122,9 @@ impl Execution<'_> {
 
     async fn models(&self, table: &Table, limit: usize) -> Result<Vec<Row>> {
         let (fields, mut rows, mut block) = (&table.definition.schema.fields, Vec::new(), 0);
-        let visit = |region: usize, outline: &Outline, explained: Explained| {
+        let visit = |region: usize, header: &BlockHeader, explained: Explained| {
             block += u64::from(explained.measure.is_none());
-            let figure = figure(&outline.recipe, explained.measure, fields);
+            let figure = figure(&header.recipe, explained.measure, fields);
             let model = [
                 int(region as u64),
                 int(block),
@@ -133,7 +133,7 @@ impl Execution<'_> {
                 explained.stored.into(),
             ];
             for coefficient in explained.coefficients.into_iter().take(limit - rows.len()) {
-                let cells = describe(&outline.recipe, coefficient.keys.into_iter(), fields);
+                let cells = describe(&header.recipe, coefficient.keys.into_iter(), fields);
                 let own = [
                     int(coefficient.term as u64),
                     text(if cells.is_empty() { "all" } else { &cells }),
@@ -152,9 +152,9 @@ impl Execution<'_> {
         &self,
         table: &Table,
         outliers: usize,
-        mut visit: impl FnMut(usize, &Outline, Explained) -> bool,
+        mut visit: impl FnMut(usize, &BlockHeader, Explained) -> bool,
     ) -> Result<()> {
-        let regions = Region::all(self.coordinator.outlines(table).await?);
+        let regions = Region::all(self.coordinator.block_headers(table).await?);
         if regions.is_empty() {
             let name = table.name();
             return Err(Error::invalid(format!(
@@ -163,7 +163,7 @@ impl Execution<'_> {
         }
         let mut excerpts = self.coordinator.excerpts(table, Excerpt::All).await?;
         while let Some(view) = excerpts.next().await? {
-            for outline in view.outlines() {
+            for header in view.blocks() {
                 if self.cancel.is_cancelled() {
                     return Err(Error::new(
                         pcube_model::ErrorCode::Cancelled,
@@ -172,12 +172,12 @@ impl Execution<'_> {
                 }
                 let region = regions
                     .iter()
-                    .find(|region| region.recipe == outline.recipe)
+                    .find(|region| region.recipe == header.recipe)
                     .map_or(0, |region| region.number);
-                let (view, block) = (view.clone(), outline.clone());
+                let (view, block) = (view.clone(), header.clone());
                 let explained =
                     self.coordinator.host().compute(move || view.explain(&block, outliers)).await?;
-                if !explained.into_iter().all(|explained| visit(region, outline, explained)) {
+                if !explained.into_iter().all(|explained| visit(region, header, explained)) {
                     return Ok(());
                 }
             }
@@ -190,7 +190,7 @@ impl Execution<'_> {
 fn region_rows(table: &Table, regions: &[Region]) -> Vec<Row> {
     let (name, fields) = (text(table.name()), &table.definition.schema.fields);
     let whole =
-        table.rows() - regions.iter().map(|region| region.sum(|outline| outline.rows)).sum::<u64>();
+        table.rows() - regions.iter().map(|region| region.sum(|header| header.rows)).sum::<u64>();
     let null = || Value::Null;
     let mut rows = vec![vec![
         name.clone(),
@@ -215,9 +215,9 @@ fn region_rows(table: &Table, regions: &[Region]) -> Vec<Row> {
             text(region.recipe.display(fields)),
             or_null(list(region.recipe.keep.iter().enumerate().filter_map(error))),
             or_null(list(region.models())),
-            int(region.sum(|outline| outline.rows)),
-            int(region.sum(|outline| outline.cells.into())),
-            int(region.sum(|outline| outline.bytes)),
+            int(region.sum(|header| header.rows)),
+            int(region.sum(|header| header.cells.into())),
+            int(region.sum(|header| header.bytes)),
         ]);
     }
     rows

@@ -1,0 +1,14 @@
+//! Random tables and queries, held against a naive evaluator; and the segment format.
+
+#![allow(clippy::unwrap_used)]
+
+mod cuboids;
+mod focus;
+mod frames;
+mod harness;
+mod listing;
+mod naive;
+mod queries;
+mod segments;
+mod summarized;
+mod tables;

@@ -1,0 +1,67 @@
+//! A block of summarized cells, as the segment's header describes it.
+
+use std::sync::Arc;
+
+use pcube_bounds::Span;
+use pcube_model::{Model, Recipe, Value};
+use pcube_quasi::Packed;
+use serde::{Deserialize, Serialize};
+
+use super::MeasureStats;
+use crate::file::Section;
+
+/// What is known of a block of cells without reading its body.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BlockHeader {
+    /// What its cells keep.
+    pub recipe: Arc<Recipe>,
+    /// How many cells it has.
+    pub cells: u32,
+    /// How many rows they stand for.
+    pub rows: u64,
+    /// How much space their body takes.
+    pub bytes: u64,
+    /// How each measure is stored.
+    pub precision: Vec<Precision>,
+    /// All that each column was. A column that the table gained later is NULL.
+    pub(crate) columns: Vec<Span>,
+    /// All that each key is.
+    pub(crate) keys: Vec<Span>,
+    /// Each measure over all of its cells: exact even if theirs are modelled, until some are removed.
+    pub(crate) figures: Vec<MeasureStats>,
+    /// A routing key of its shard. When the shard splits, the block follows this.
+    pub(crate) home: u64,
+    pub(crate) body: Section,
+    /// If some of the body's cells are removed, the places of those that are left.
+    pub(crate) live: Option<Packed>,
+}
+
+/// How one measure of a block is stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Precision {
+    /// The model of its sums, if they have one.
+    pub model: Option<Model>,
+    /// How far off a cell's sum may be, in the measure's own units. `None` if the cells also keep
+    /// their extremes and spread, and so are exact in every way.
+    pub error: Option<f64>,
+}
+
+impl BlockHeader {
+    /// All that a column was in its rows.
+    pub fn span(&self, column: usize) -> Span {
+        self.columns.get(column).cloned().unwrap_or_else(|| Span::point(Value::Null))
+    }
+
+    /// Whether its cells lack any of the figures that an exact cell has.
+    pub fn is_modelled(&self) -> bool {
+        self.precision.iter().any(|precision| precision.error.is_some())
+    }
+
+    pub(crate) fn is_sane(&self) -> bool {
+        let measures = [self.figures.len(), self.precision.len()];
+        measures == [self.recipe.keep.len(); 2]
+            && self.keys.len() == self.recipe.keys.len()
+            && (1..1 << 60).contains(&self.rows)
+            && self.figures.iter().all(|figures| figures.present <= self.rows)
+    }
+}
