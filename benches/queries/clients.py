@@ -1,16 +1,16 @@
 """Exact range queries from many clients at once: `pcube serve` over loopback, beside DuckDB's cursors on threads.
 
-python benches/clients.py 10
+python -m benches.queries.clients 10
 """
 
 from contextlib import ExitStack
 
-from crowd import crowd_duckdb, crowd_pcube
-from datasets import named, range_queries
-from peers import fetch, open_duckdb
-from processes import await_node, free_addresses, running, shell
-from report import arguments, duration, figure, header, row
-from stores import Stores, add_store_flags
+from benches.common.crowd import crowd_duckdb, crowd_pcube
+from benches.common.datasets import named, range_queries
+from benches.common.peers import fetch, open_duckdb
+from benches.common.processes import await_node, free_addresses, running, shell
+from benches.common.report import arguments, duration, figure, header, row
+from benches.common.stores import Stores, add_store_flags
 
 
 def main() -> None:

@@ -1,17 +1,17 @@
 """What watching costs: exact queries with every frame printed, beside the same with only the last.
 
-python benches/streaming.py 10
+python -m benches.queries.streaming 10
 """
 
 import statistics
 from pathlib import Path
 
-from answers import Rows, check, check_last
-from datasets import named, range_queries, shapes
-from frames import record, seconds_to
-from peers import duckdb_peer
-from report import arguments, duration, figure, header, row
-from stores import Stores, add_store_flags
+from benches.common.answers import Rows, check, check_last
+from benches.common.datasets import named, range_queries, shapes
+from benches.common.frames import record, seconds_to
+from benches.common.peers import duckdb_peer
+from benches.common.report import arguments, duration, figure, header, row
+from benches.common.stores import Stores, add_store_flags
 
 
 def measure(pcube: str, data: Path, form: str, queries: list[str], truths: list[Rows]) -> tuple[float, float]:

@@ -10,7 +10,8 @@ from functools import partial
 from pathlib import Path
 
 import duckdb
-import processes
+
+from benches.common import processes
 
 REPEATS = 15
 

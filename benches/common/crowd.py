@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import duckdb
-from answers import Rows, check_last, timed
-from peers import fetch
-from processes import Shell
+
+from benches.common.answers import Rows, check_last, timed
+from benches.common.peers import fetch
+from benches.common.processes import Shell
 
 PATIENCE_SECONDS = 60
 

@@ -2,7 +2,7 @@
 
 Each node in turn gets SIGKILL while one client reads and another writes, and is then started again.
 
-    python benches/failover.py
+    python -m benches.cluster.failover
 """
 
 import json
@@ -10,10 +10,10 @@ import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from clusters import Cluster, local_cluster
-from counters import cpu_seconds
-from processes import Shell, shell
-from report import arguments
+from benches.common.clusters import Cluster, local_cluster
+from benches.common.counters import cpu_seconds
+from benches.common.processes import Shell, shell
+from benches.common.report import arguments
 
 READ = "SELECT count(*), sum(distance) FROM flights WHERE dep_delay > 15 AND air_time > 100"
 WRITE = "INSERT INTO log VALUES " + ", ".join(f"({n})" for n in range(12))

@@ -3,7 +3,7 @@
 //!
 //! `cargo bench -p pcube-segment --bench kernels`. Each kernel's result must equal its loop's.
 
-#[path = "../crates/segment/src/kernels/mod.rs"]
+#[path = "../../crates/segment/src/kernels/mod.rs"]
 #[allow(dead_code, unused_imports, reason = "the crate's own module, of which some is timed")]
 mod kernels;
 

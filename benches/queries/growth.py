@@ -1,19 +1,19 @@
 """How pcube's time and memory grow with the table. Memory is the peak heap, without mapped files.
 
-python benches/growth.py 0.1 1 10
+python -m benches.queries.growth 0.1 1 10
 """
 
 import argparse
 import statistics
 from pathlib import Path
 
-from answers import Rows, checked_seconds
-from counters import peak_heap
-from datasets import lineitem, range_queries, shapes
-from peers import duckdb_peer
-from processes import shell
-from report import arguments, duration, header, row, size
-from stores import Stores, add_store_flags
+from benches.common.answers import Rows, checked_seconds
+from benches.common.counters import peak_heap
+from benches.common.datasets import lineitem, range_queries, shapes
+from benches.common.peers import duckdb_peer
+from benches.common.processes import shell
+from benches.common.report import arguments, duration, header, row, size
+from benches.common.stores import Stores, add_store_flags
 
 
 def measure(binary: str, data: Path, queries: list[str], truths: list[Rows], percent: int) -> tuple[list[float], int]:

@@ -8,8 +8,9 @@ from functools import partial
 from pathlib import Path
 
 import duckdb
-from answers import Rows, timed
-from datasets import Table
+
+from benches.common.answers import Rows, timed
+from benches.common.datasets import Table
 
 Peer = Callable[[str], Rows]
 

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
-from datasets import Table
-from processes import Process, await_node, free_addresses, running
+
+from benches.common.datasets import Table
+from benches.common.processes import Process, await_node, free_addresses, running
 
 PATIENCE_SECONDS = 180
 

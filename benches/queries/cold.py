@@ -2,7 +2,7 @@
 
 pcube's time includes starting its process. DuckDB's leaves out starting Python and importing it.
 
-    python benches/cold.py 10
+    python -m benches.queries.cold 10
 """
 
 import multiprocessing
@@ -11,13 +11,13 @@ import statistics
 import time
 from pathlib import Path
 
-from answers import Rows, check_last
-from counters import disk_bytes_read
-from datasets import named, range_queries, shapes
-from peers import duckdb_peer
-from processes import shell
-from report import arguments, duration, header, row, size
-from stores import Store, Stores, add_store_flags
+from benches.common.answers import Rows, check_last
+from benches.common.counters import disk_bytes_read
+from benches.common.datasets import named, range_queries, shapes
+from benches.common.peers import duckdb_peer
+from benches.common.processes import shell
+from benches.common.report import arguments, duration, header, row, size
+from benches.common.stores import Store, Stores, add_store_flags
 
 # Seconds, and bytes read from the disk.
 Cost = tuple[float, float]

@@ -1,6 +1,6 @@
 """The longest pause of one-row inserts while shards split, move and merge, on three coordinators and four workers.
 
-python benches/reshaping.py
+python -m benches.cluster.reshaping
 """
 
 import itertools
@@ -11,12 +11,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import duckdb
-from answers import check_last
-from clusters import Cluster, local_cluster
-from datasets import Table, lineitem, literal
-from peers import true_answers
-from processes import Shell, shell
-from report import arguments, duration, header, row
+
+from benches.common.answers import check_last
+from benches.common.clusters import Cluster, local_cluster
+from benches.common.datasets import Table, lineitem, literal
+from benches.common.peers import true_answers
+from benches.common.processes import Shell, shell
+from benches.common.report import arguments, duration, header, row
 
 # Old shards are dropped and new ones merged after the change itself, which may also hold writes up.
 AFTERMATH_SECONDS = 2

@@ -13,10 +13,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 import duckdb
-from answers import timed
-from counters import peak_heap
-from datasets import CACHE, Table
-from peers import load_clickhouse, load_duckdb
+
+from benches.common.answers import timed
+from benches.common.counters import peak_heap
+from benches.common.datasets import CACHE, Table
+from benches.common.peers import load_clickhouse, load_duckdb
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ The two clusters take turns, so that a change in the machine's speed falls on bo
 not pinned: with only two cores, they have one to themselves beside one worker, and take from both beside two. The last
 row is what the machine gives to processes that share nothing.
 
-    python benches/pinned.py --scale 10
+    python -m benches.cluster.pinned --scale 10
 """
 
 import hashlib
@@ -15,14 +15,14 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from answers import Rows
-from clusters import Cluster, local_cluster
-from counters import cpu_seconds
-from crowd import crowd_pcube
-from datasets import Table, lineitem, range_queries, shapes
-from peers import true_answers
-from processes import Shell, shell
-from report import arguments, duration, figure, header, row
+from benches.common.answers import Rows
+from benches.common.clusters import Cluster, local_cluster
+from benches.common.counters import cpu_seconds
+from benches.common.crowd import crowd_pcube
+from benches.common.datasets import Table, lineitem, range_queries, shapes
+from benches.common.peers import true_answers
+from benches.common.processes import Shell, shell
+from benches.common.report import arguments, duration, figure, header, row
 
 TURNS = 7
 

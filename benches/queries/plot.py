@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from report import duration
+from benches.common.report import duration
 
 # The low edge of a band, its middle and its high edge.
 Spread = tuple[float, float, float]

@@ -1,15 +1,15 @@
 """How long a range query's first frame takes over loopback RPC, beside a call that does nothing. Medians.
 
 cargo build --release -p pcube-client --example first-frame
-python benches/first_frame.py 0.1 1 10
+python -m benches.queries.first_frame 0.1 1 10
 """
 
 import subprocess
 
-from datasets import lineitem, range_queries
-from processes import await_node, free_addresses, running
-from report import arguments, duration, header, row
-from stores import Stores, add_store_flags
+from benches.common.datasets import lineitem, range_queries
+from benches.common.processes import await_node, free_addresses, running
+from benches.common.report import arguments, duration, header, row
+from benches.common.stores import Stores, add_store_flags
 
 PASSES = 5
 

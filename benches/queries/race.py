@@ -1,9 +1,9 @@
 """Loading and querying, beside peers with the same table sorted. Every answer is checked against DuckDB's.
 
-python benches/queries.py 0.1 1 10          # one table for each TPC-H scale factor
-python benches/queries.py twelve            # twelve dimensions
-python benches/queries.py 10 --clickhouse   # with a second peer
-python benches/queries.py 10 --reload       # time every load again; otherwise the kept tables' times are shown
+python -m benches.queries.race 0.1 1 10          # one table for each TPC-H scale factor
+python -m benches.queries.race twelve            # twelve dimensions
+python -m benches.queries.race 10 --clickhouse   # with a second peer
+python -m benches.queries.race 10 --reload       # time every load again; otherwise the kept tables' times are shown
 """
 
 import argparse
@@ -13,12 +13,12 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
-from answers import Rows, checked_seconds
-from datasets import Table, named, range_queries, shapes
-from peers import Peer, clickhouse_bytes, clickhouse_peer, duckdb_peer, timed_answers
-from processes import Shell, shell
-from report import arguments, duration, header, row, size
-from stores import Stores, add_store_flags
+from benches.common.answers import Rows, checked_seconds
+from benches.common.datasets import Table, named, range_queries, shapes
+from benches.common.peers import Peer, clickhouse_bytes, clickhouse_peer, duckdb_peer, timed_answers
+from benches.common.processes import Shell, shell
+from benches.common.report import arguments, duration, header, row, size
+from benches.common.stores import Stores, add_store_flags
 
 
 def compare(what: str, figures: list[float], show: Callable[[float], str] = duration) -> None:

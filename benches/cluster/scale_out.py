@@ -2,8 +2,8 @@
 
 The nodes share this machine's cores, so the table gives CPU time, not latency.
 
-    python benches/scale_out.py
-    python benches/scale_out.py --scale 0.1 --clusters 1x4 4x4   # workers x shards
+    python -m benches.cluster.scale_out
+    python -m benches.cluster.scale_out --scale 0.1 --clusters 1x4 4x4   # workers x shards
 """
 
 import statistics
@@ -12,14 +12,14 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from answers import Rows, check_last
-from clusters import Cluster, local_cluster
-from counters import cpu_seconds, heap_bytes, traffic
-from datasets import lineitem, range_queries
-from frames import record
-from peers import true_answers
-from processes import Shell, shell
-from report import arguments, duration, figure, header, row, size
+from benches.common.answers import Rows, check_last
+from benches.common.clusters import Cluster, local_cluster
+from benches.common.counters import cpu_seconds, heap_bytes, traffic
+from benches.common.datasets import lineitem, range_queries
+from benches.common.frames import record
+from benches.common.peers import true_answers
+from benches.common.processes import Shell, shell
+from benches.common.report import arguments, duration, figure, header, row, size
 
 CLUSTERS = ["1x16", "2x16", "4x16", "8x16", "16x16", "16x64", "16x256", "16x1024"]
 PASSES = 3

@@ -1,6 +1,6 @@
 """How the interval of a range query's sum narrows with time, as a table and a plot, with the peers' finishing times.
 
-python benches/width_plot.py 10 --clickhouse
+python -m benches.queries.width_plot 10 --clickhouse
 """
 
 import math
@@ -8,13 +8,13 @@ import statistics
 from pathlib import Path
 from typing import Any
 
-from answers import check, check_last
-from datasets import named, range_queries
-from frames import record, seconds_to
-from peers import clickhouse_peer, duckdb_peer, timed_answers
-from plot import Spread, draw
-from report import arguments, duration, header, row
-from stores import Stores, add_store_flags
+from benches.common.answers import check, check_last
+from benches.common.datasets import named, range_queries
+from benches.common.frames import record, seconds_to
+from benches.common.peers import clickhouse_peer, duckdb_peer, timed_answers
+from benches.common.report import arguments, duration, header, row
+from benches.common.stores import Stores, add_store_flags
+from benches.queries.plot import Spread, draw
 
 # The seconds and relative width of each frame of a query.
 Trace = list[tuple[float, float]]
@@ -45,7 +45,7 @@ def main() -> None:
     parser = arguments(__doc__, queries=200)
     parser.add_argument("table", help="a TPC-H scale factor, or 'twelve'")
     parser.add_argument("--clickhouse", action="store_true")
-    parser.add_argument("--svg", type=Path, default=Path(__file__).parents[1] / "docs/width-against-time.svg")
+    parser.add_argument("--svg", type=Path, default=Path(__file__).parents[2] / "docs/width-against-time.svg")
     add_store_flags(parser)
     options = parser.parse_args()
     table = named(options.table)

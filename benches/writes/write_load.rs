@@ -1,4 +1,4 @@
-//! The writers of `writes.py`: many clients, each waiting for one write before it sends the next.
+//! The writers of `durable.py`: many clients, each waiting for one write before it sends the next.
 //!
 //! Arguments: the address, the number of clients, rows a write, seconds, and the most rows a second
 //! (0 for no limit). Prints the rows that were acknowledged and the seconds that they took.
@@ -75,7 +75,7 @@ async fn write(
     Ok(written)
 }
 
-/// A row like those that `writes.py` starts with: a day of 2024, a shop, an item, a region, cents.
+/// A row like those that `durable.py` starts with: a day of 2024, a shop, an item, a region, cents.
 fn row(state: &mut u64) -> Vec<Value> {
     let mut below = |limit: u64| {
         *state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);

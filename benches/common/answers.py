@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
-from processes import Shell
+from benches.common.processes import Shell
 
 Rows = Sequence[Sequence[Any]]
 Result = TypeVar("Result")

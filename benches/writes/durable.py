@@ -4,7 +4,7 @@ Both acknowledge a write only once it is synced to disk. DuckDB runs in this pro
 pcube's clients are on sockets, in a process that shares the machine with the server.
 
     cargo build --release --bin pcube --example write-load -p pcube -p pcube-client
-    python benches/writes.py
+    python -m benches.writes.durable
 """
 
 import argparse
@@ -20,7 +20,8 @@ from functools import partial
 from pathlib import Path
 
 import duckdb
-from processes import await_node, free_addresses, running, shell
+
+from benches.common.processes import await_node, free_addresses, running, shell
 
 Run = Callable[[str], object]
 TOTAL = "SELECT count(*) FROM sales"
