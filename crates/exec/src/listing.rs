@@ -7,7 +7,7 @@
 use pcube_bounds::Answer;
 use pcube_model::{Batch, Listing, Plan, Result};
 
-use crate::{Page, Report, Sink, append_rows, operators::Pipeline};
+use crate::{Page, Report, Sink, VALUE_BYTES, append_rows, check_size, operators::Pipeline};
 
 /// How far the rows of a listing have been passed on.
 #[derive(Debug)]
@@ -65,6 +65,16 @@ impl RowStream {
         self.is_flowing |= self.pages.first().is_some_and(|page| held >= page.bytes)
             || reports.iter().any(|report| report.listed.is_full);
         if self.is_flowing { self.drain(&mut reports[..due], sink) } else { Ok(()) }
+    }
+
+    /// Whether the rows found so far would pass the query's memory limit as the cells of a frame,
+    /// which take many times the space of columns.
+    pub fn is_too_long_for_a_frame(&self, reports: &[Report]) -> bool {
+        let batches = reports.iter().map(|report| &report.listed.batch);
+        let columns = batches.clone().map(|batch| batch.columns.len()).max().unwrap_or(0);
+        let rows: usize = batches.map(Batch::rows).sum();
+        let shown = (rows as u64).min(self.needed) as usize;
+        check_size(0, shown * columns * VALUE_BYTES).is_err()
     }
 
     /// The answer so far, while no row has been released. Rows count toward filling a LIMIT only in

@@ -132,10 +132,11 @@ impl Progress {
         }
     }
 
-    /// The answer so far, unless its first rows have already gone to a sink.
+    /// The answer so far, unless its plain rows have begun to go to a sink or are too many to show.
     pub fn answer(&mut self) -> Result<Option<Answer>> {
         match &self.stream {
             Some(stream) if stream.is_flowing() => Ok(None),
+            Some(stream) if stream.is_too_long_for_a_frame(&self.reports) => Ok(None),
             Some(stream) => stream.answer(&self.reports, self.shards_due()).map(Some),
             None if self.is_settled() => {
                 let mut answer = Answer::default();
