@@ -8,7 +8,7 @@ use crate::{Moments, SLACK, Share, Span};
 /// Ranges of values that one aggregate's bounds tell apart. More tighten percentiles, and cost time.
 const MAX_RANGES: usize = 128;
 
-/// A number of rows.
+/// Bounds on a number of rows, with an estimate.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct CountBounds {
     /// At least this.
@@ -23,14 +23,15 @@ impl CountBounds {
     /// The given share of `rows`.
     #[inline]
     pub fn of(share: Share, rows: u64) -> Self {
-        let (all, slack) = (rows as f64, rows as f64 * SLACK * 1e-3);
+        let all = rows as f64;
+        let slack = rows as f64 * SLACK * 1e-3;
         // The casts round toward zero, which takes the place of floor and ceiling.
         let lo = rows - (((1.0 - share.lo) * all + slack) as u64).min(rows);
         let hi = ((share.hi * all + slack) as u64).min(rows);
         Self { lo: lo.min(hi), est: share.est * all, hi }
     }
 
-    /// Keeps it from `lo` to `hi`.
+    /// Clamps it to the range from `lo` to `hi`.
     pub(crate) fn within(self, lo: u64, hi: u64) -> Self {
         let hi = self.hi.min(hi);
         let lo = self.lo.max(lo).min(hi);
@@ -86,9 +87,9 @@ pub struct ValueBounds {
     pub reaches_down_to: Value,
     /// Some value is certainly this great or greater; NULL if that cannot be said.
     pub reaches_up_to: Value,
-    /// The moments of values among which all of these are, if known.
+    /// The moments of a superset of these values, if known.
     pub superset: Option<Moments>,
-    /// Whether to keep the ranges apart.
+    /// Whether the aggregate is a percentile, which needs the ranges kept apart.
     pub ranked: bool,
 }
 
@@ -99,11 +100,11 @@ pub struct AggregateBounds {
     pub count: CountBounds,
     /// Their sum, for SUM and AVG.
     pub sum: SumBounds,
-    /// None is less, for AVG.
+    /// A lower bound on each value, for AVG.
     pub least: f64,
-    /// None is greater, for AVG.
+    /// An upper bound on each value, for AVG.
     pub most: f64,
-    /// Set for the other functions but COUNT.
+    /// Set for every function but COUNT, SUM and AVG.
     pub detail: Option<Box<ValueBounds>>,
 }
 
@@ -126,7 +127,8 @@ impl AggregateBounds {
         }
     }
 
-    /// Allows that only some of the values, or none, belong to the group in question.
+    /// Loosens the bounds so that they hold for any subset of the values, since one group may get
+    /// only some or none.
     pub(crate) fn weaken(&mut self) {
         self.count.lo = 0;
         // What one group gets lies between the sums of the negative and of the positive values.

@@ -45,7 +45,7 @@ impl AggregateState {
         }
     }
 
-    /// Adds `value`, `times` over. NULL is passed by.
+    /// Adds `value`, `times` over. NULL is ignored.
     #[inline(always)]
     pub fn add(&mut self, value: &Value, times: u64) {
         if value.is_null() || times == 0 {

@@ -50,7 +50,7 @@ pub fn bounded(span: Span, est: Option<Value>) -> Cell {
     Cell::Bounded { lo, est, hi, null }
 }
 
-/// All that the value may be.
+/// The span of values that the cell allows.
 pub fn span(cell: &Cell) -> Span {
     match cell {
         Cell::Known(value) => Span::point(value.clone()),
@@ -94,7 +94,9 @@ pub fn show_end(cell: &mut Cell, end: End) {
 /// Moves the estimate as little as it takes to be within `share` of both ends, if any is.
 pub fn aim(cell: &mut Cell, share: f64) {
     let Cell::Bounded { lo: Some(lo), est: Some(est), hi: Some(hi), .. } = cell else { return };
-    let (low, high, share) = (held_f64(lo), held_f64(hi), share * (1.0 - 1e-9));
+    let low = held_f64(lo);
+    let high = held_f64(hi);
+    let share = share * (1.0 - 1e-9);
     let (from, to) = (high - share * high.abs(), low + share * low.abs());
     let aimed = match est {
         Value::Int(int) if from.ceil() <= to.floor() => {

@@ -77,7 +77,7 @@ impl CompiledScan {
         self.bound_part(region, residual, &Whole, keys)
     }
 
-    /// Bounds on what a part of a region adds, given all that its `keys` may be.
+    /// Bounds on what a part of a region adds, given the spans of its `keys`.
     #[inline]
     pub fn bound_part(
         &self,

@@ -19,7 +19,8 @@ pub struct Envelope {
     histograms: Vec<Histogram>,
     /// Whether the extremes and moments may describe more than these rows.
     loose: bool,
-    /// The rows that cells stand for. The other fields are about whole rows.
+    /// The rows that were summarized into cells. The other fields describe the rows that are still
+    /// stored.
     summarized: Summarized,
 }
 
@@ -34,7 +35,7 @@ impl Envelope {
         Self { rows, columns, histograms, loose, summarized: Summarized::default() }
     }
 
-    /// The envelope of `rows` summarized rows, given all that each column was.
+    /// The envelope of `rows` summarized rows, given each column's span over them.
     pub fn summarized(rows: u64, columns: Vec<Span>) -> Self {
         Self { summarized: Summarized::new(rows, columns), ..Self::default() }
     }
@@ -49,7 +50,7 @@ impl Envelope {
         self.rows + self.summarized.rows
     }
 
-    /// All that a column may be.
+    /// A column's span over its rows.
     pub fn span(&self, column: usize) -> Span {
         self.whole_span(column).union(&self.summarized.span(column))
     }

@@ -26,7 +26,8 @@ impl GroupBounds {
     #[inline]
     pub fn width(&self) -> f32 {
         let doubt = |bounds: &AggregateBounds| {
-            let (count, sum) = (bounds.count, bounds.sum);
+            let count = bounds.count;
+            let sum = bounds.sum;
             if bounds.detail.is_some() || !sum.is_finite() {
                 return count.hi as f64;
             }
@@ -50,7 +51,8 @@ impl GroupBounds {
         self.aggregates.iter_mut().zip(&other.aggregates).for_each(|(ours, more)| ours.merge(more));
     }
 
-    /// Allows that any one group gets only some of the rows, or none.
+    /// Loosens the bounds so that they hold for any one group, which may get only some of the rows
+    /// or none.
     pub fn weakened(mut self) -> Self {
         self.rows.lo = 0;
         self.aggregates.iter_mut().for_each(AggregateBounds::weaken);
@@ -87,14 +89,14 @@ pub fn coalesce(mut all: Vec<GroupBounds>, limit: usize) -> Vec<GroupBounds> {
     all.chunks(all.len().div_ceil(limit)).map(join).collect()
 }
 
-/// Gathers [`GroupBounds`]s, joining those with the same keys.
+/// Collects [`GroupBounds`], merging those with the same keys.
 #[derive(Clone, Debug, Default)]
 pub struct BoundsByKey {
     by_keys: IndexMap<Vec<Span>, GroupBounds, foldhash::fast::RandomState>,
 }
 
 impl BoundsByKey {
-    /// Adds one.
+    /// Adds bounds, unless they cover no row.
     pub fn add(&mut self, group: &GroupBounds) {
         if group.rows.hi == 0 {
             return;
@@ -119,7 +121,8 @@ impl BoundsByKey {
         self.by_keys.values()
     }
 
-    /// One for each group that has some to itself, and a bounded number of mixed ones.
+    /// The merged bounds: one for each single group, and a limited number that cover several
+    /// groups.
     pub fn finish(self) -> Vec<GroupBounds> {
         let (mixed, mut all): (Vec<_>, Vec<_>) =
             self.by_keys.into_values().partition(GroupBounds::is_mixed);

@@ -76,7 +76,7 @@ impl Predicate {
         verdict
     }
 
-    /// What is left to ask of the region's rows, unless none of them can pass.
+    /// The clauses that the region's summaries leave undecided, or `None` if no row can pass.
     #[inline]
     pub fn residual(&self, region: &impl Region) -> Option<ResidualFilter<'_>> {
         let clauses = match self {
@@ -99,7 +99,8 @@ impl Predicate {
         Some(residual)
     }
 
-    /// The share of the region's weight on some rows that, within `part`, are just those it selects.
+    /// The share of the region's weight on a set of rows that agrees with the predicate inside
+    /// `part`.
     pub(crate) fn share(
         &self,
         region: &impl Region,

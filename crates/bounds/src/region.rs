@@ -4,8 +4,8 @@ use pcube_model::{AggregateFunction, Expr, ExprKind, Value};
 
 use crate::{AggregateState, Moments, Share, Span, Verdict, Weight};
 
-/// The figures of a numeric column that bound a sum over some of a region's rows. Each is true to
-/// nine digits. Decimals are unscaled.
+/// The statistics of a numeric column that bound a sum over some of a region's rows. Each is true
+/// to nine digits. Decimals are unscaled.
 #[derive(Clone, Copy, Debug)]
 pub struct NumericStats {
     /// No value is less.
@@ -23,8 +23,8 @@ pub struct NumericStats {
     pub squares: f64,
 }
 
-/// What a [`CompiledScan`](crate::CompiledScan) can ask about rows without reading them. Tests are named by their
-/// position in [`CompiledScan::tests`](crate::CompiledScan::tests).
+/// What a [`CompiledScan`](crate::CompiledScan) can ask about rows without reading them. Tests are
+/// named by their position in [`CompiledScan::tests`](crate::CompiledScan::tests).
 pub trait Region {
     /// How many rows it holds.
     fn rows(&self) -> u64;
@@ -32,7 +32,7 @@ pub trait Region {
     /// How many of them are not NULL in this column.
     fn present(&self, column: usize) -> u64;
 
-    /// All that the column may be.
+    /// The column's span over its rows.
     fn span(&self, column: usize) -> Span;
 
     /// Whether the rows pass the test.
@@ -80,7 +80,7 @@ impl Subregion for Whole {
     }
 }
 
-/// All that `expr` may be in the region.
+/// The span of `expr` over the region's rows.
 #[inline]
 pub fn span_in(expr: &Expr, region: &impl Region) -> Span {
     match expr.as_column() {

@@ -23,7 +23,8 @@ pub(crate) struct Selection<'a, 'p, R, P> {
 impl<R: Region, P: Subregion> Selection<'_, '_, R, P> {
     pub fn bounds(&self, aggregate: &Aggregate) -> AggregateBounds {
         use AggregateFunction as F;
-        let (argument, column) = (&aggregate.argument, aggregate.argument.as_column());
+        let argument = &aggregate.argument;
+        let column = aggregate.argument.as_column();
         let mut span = None;
         let count = match &argument.kind {
             ExprKind::Literal(value) if !value.is_null() => self.rows,

@@ -88,7 +88,7 @@ impl Summary {
         }
     }
 
-    /// All that the column may be among `rows` rows.
+    /// The column's span, given the number of `rows` that the summary covers.
     pub fn span(&self, rows: u64) -> Span {
         let end = |value: &Value| (self.present > 0).then(|| value.clone());
         Span {
@@ -99,7 +99,7 @@ impl Summary {
         }
     }
 
-    /// The figures that bound a sum over some of the rows.
+    /// The statistics that bound a sum over some of the rows.
     pub fn numeric_stats(&self) -> Option<NumericStats> {
         let sums = self.sums.as_ref()?;
         Some(NumericStats {

@@ -12,7 +12,7 @@ use pcube_model::{DataType, Expr, ExprKind, Result, Scan, Value};
 /// With more groups than this, testing for them costs about what it saves.
 const MAX_GROUPS: usize = 256;
 
-/// Some groups, by their keys.
+/// The groups that can still affect the answer, by their keys.
 #[derive(Debug)]
 pub(crate) struct Focus {
     keys: BTreeSet<Vec<Value>>,
@@ -23,13 +23,14 @@ pub(crate) struct Focus {
 }
 
 impl Focus {
-    /// The focus on groups with these keys and open rows, unless there are too many. All groups
-    /// together have `all_unsettled_rows`.
+    /// The focus on these groups, each given as its key and its unsettled rows, unless they are too
+    /// many. `all_unsettled_rows` counts those of every group, in focus or not.
     pub fn on<'a>(
         groups: impl Iterator<Item = (&'a [Cell], f64)>,
         all_unsettled_rows: f64,
     ) -> Option<Self> {
-        let (mut keys, mut unsettled_rows) = (BTreeSet::new(), 0.0);
+        let mut keys = BTreeSet::new();
+        let mut unsettled_rows = 0.0;
         for (key, own_rows) in groups.take(MAX_GROUPS + 1) {
             keys.insert(key.iter().map(|cell| cell.estimate().clone()).collect());
             unsettled_rows += own_rows;
@@ -46,7 +47,8 @@ impl Focus {
         self.keys.contains(&key.collect::<Vec<_>>())
     }
 
-    /// The scan over all rows of these groups and, if a key has several values, of some others.
+    /// The scan with a filter on these groups' keys. Each key column is tested by itself, so with
+    /// several columns some other groups pass too.
     pub fn narrow(&self, scan: &Scan) -> Result<Scan> {
         let among = |(at, key): (usize, &Expr)| {
             let mut values: BTreeSet<&Value> = self.keys.iter().map(|key| &key[at]).collect();

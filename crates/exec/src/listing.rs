@@ -20,7 +20,7 @@ pub(crate) struct RowStream {
     pages: Vec<Page>,
     /// Whether rows have begun to enter the pipeline.
     is_flowing: bool,
-    /// How many have left it.
+    /// How many rows the pipeline has given to the sink.
     sent: usize,
 }
 
@@ -101,6 +101,7 @@ impl RowStream {
         Ok(self.doubts(reports, self.is_filled_by(reports), self.sent))
     }
 
+    /// Moves these reports' rows into the pipeline, and advances each shard's page past them.
     fn drain(&mut self, reports: &mut [Report], sink: &mut Sink<'_>) -> Result<()> {
         let mut sink = counting(&mut self.sent, sink);
         for (Report { listed, .. }, page) in reports.iter_mut().zip(&mut self.pages) {
@@ -115,7 +116,8 @@ impl RowStream {
         Ok(())
     }
 
-    /// The flags of a result of so many rows.
+    /// An answer with no rows, whose `uncertain_rows` and `more_rows` describe a result of `rows`
+    /// rows.
     fn doubts(&self, reports: &[Report], is_filled: bool, rows: usize) -> Answer {
         let more_rows = !is_filled && reports.iter().any(|report| !report.unsettled.is_empty());
         let uncertain = if more_rows && self.pipeline.can_displace_rows() { rows } else { 0 };
@@ -123,6 +125,7 @@ impl RowStream {
     }
 }
 
+/// Wraps `sink` so that it adds the rows that it takes to `rows`.
 fn counting<'a>(rows: &'a mut usize, sink: &'a mut Sink<'_>) -> impl FnMut(Batch) -> Result<()> {
     move |batch| {
         *rows += batch.rows();

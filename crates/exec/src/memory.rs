@@ -17,7 +17,7 @@ const MAX_NODE_BYTES: usize = 4_000_000_000;
 /// A query that holds less than this is never refused for what others hold.
 const SMALL_QUERY_BYTES: usize = 4 << 20;
 
-/// What a value that is kept by itself is taken to cost, with its place in a table or a row.
+/// The estimated size of a value kept outside a column, with its slot in a hash table or a row.
 pub const VALUE_BYTES: usize = 64;
 
 /// Refuses a query that has come to hold this many groups and bytes.

@@ -18,11 +18,11 @@ const FEW_NODES: u64 = 128;
 /// An exact query makes one bound for at most this many of the rows that it would have to scan.
 const ROWS_WORTH_A_BOUND: f64 = 16_384.0;
 
-/// The same for a grouped query with `within`. Each group must come that close, so with many groups
-/// the exact answer comes sooner.
+/// The rows for each bound in a grouped query with `within`. Every group must reach the tolerance,
+/// so with many groups the exact answer comes sooner.
 const ROWS_WORTH_A_BOUND_WITHIN: f64 = 1024.0;
 
-/// So many bounds take no time to speak of.
+/// A query with `within` may always make this many bounds, whose cost is negligible.
 const FEW_BOUNDS: f64 = 1024.0;
 
 /// A grouped scan of fewer leaves than this is quicker to finish than to bound.
@@ -51,7 +51,7 @@ pub struct Pace<'a> {
 impl Pace<'_> {
     /// Whether the answer so far is worth working out, to see if the query can stop or narrow.
     pub(crate) fn should_check_answer(&self) -> bool {
-        // A query that is about to give up on bounding first looks at what that has brought.
+        // Before a query stops bounding, it checks whether the bounds so far are enough.
         self.is_gradual()
             || self.is_watched
             || self.limits.within.is_some()
@@ -168,7 +168,8 @@ impl Pace<'_> {
         self.reports.iter().map(bounds).sum::<u64>() as f64
     }
 
-    /// Rows whose sums are only modelled are counted already, yet would have to be scanned too.
+    /// The estimated rows left to scan. It includes rows whose sums are only modelled: their count
+    /// is settled, but an exact sum must still read them.
     fn unsettled_rows(&self) -> f64 {
         let rows = |group: &GroupBounds| {
             group.aggregates.iter().map(|bounds| bounds.count.est).fold(group.rows.est, f64::max)

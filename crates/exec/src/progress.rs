@@ -45,7 +45,7 @@ pub struct Progress {
     focus: Option<Focus>,
     /// What was read for scans that have since been narrowed.
     read_before: Stats,
-    /// What the current reports support, once worked out.
+    /// The answer for the current reports, cached until one of them changes.
     current: Option<Assembled>,
 }
 
@@ -108,7 +108,8 @@ impl Progress {
         Pace { query, limits: *limits, is_watched: *is_watched, reports }
     }
 
-    /// The shards that have yet to make this effort.
+    /// The shards that have a region at least as wide as `effort` asks to refine, each with that
+    /// effort.
     pub fn short_of(&self, effort: Effort) -> Vec<(usize, Effort)> {
         let short = self.refinable().filter(|&(_, widest)| widest >= effort.width);
         short.map(|(shard, _)| (shard, effort)).collect()
@@ -189,8 +190,9 @@ impl Progress {
         })))
     }
 
-    /// Asks the first shards for their next pages. Any other that has no cursor yet opens one, which
-    /// keeps the query's version readable there until its turn comes.
+    /// Asks the first shards for their next pages. Any other shard that has no cursor yet opens
+    /// one, which keeps the query's version readable there for as long as the worker keeps the
+    /// cursor.
     fn next_for_rows(&self) -> Next {
         let waiting: Vec<usize> = self.refinable().map(|(shard, _)| shard).collect();
         let (Some(stream), Some(&first)) = (&self.stream, waiting.first()) else {
@@ -222,7 +224,8 @@ impl Progress {
             && self.reports.iter().zip(&self.unreachable).any(lacks_rows)
     }
 
-    /// How many shards' plain rows are next in order: up to the first that may find more.
+    /// How many of the first shards may pass their rows on: those that have ended, and the first
+    /// that has not. Later shards wait, so that rows leave in shard order.
     fn shards_due(&self) -> usize {
         self.refinable().next().map_or(self.reports.len(), |(shard, _)| shard + 1)
     }
@@ -243,6 +246,7 @@ impl Progress {
         self.limits.budget.is_some_and(|budget| report.steps >= budget)
     }
 
+    /// Why the query stops short of the exact answer.
     fn why_stuck(&self) -> Stopped {
         let mut unfinished =
             self.reports.iter().zip(&self.unreachable).filter(|(report, _)| !report.is_complete());
@@ -255,6 +259,7 @@ impl Progress {
         }
     }
 
+    /// Restarts the scan on the groups in `focus` alone.
     fn narrow(&mut self, focus: Focus) -> Result<Next> {
         let scan = focus.narrow(&self.query.scan)?;
         for report in &mut self.reports {

@@ -24,14 +24,14 @@ pub struct Report {
     pub steps: u64,
     /// What was read.
     pub stats: Stats,
-    /// The ids of the cuboids among that.
+    /// The ids of the cuboids that were read.
     pub cuboids: Vec<u64>,
 }
 
 /// Plain rows that a shard has found.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ListedRows {
-    /// The rows, but for those that the [`Page`] said were taken. With none, it has no columns.
+    /// The rows after those that the [`Page`] said were taken. An empty batch has no columns.
     pub batch: Batch,
     /// Whether the cursor has paused until they are taken.
     pub is_full: bool,
@@ -88,7 +88,7 @@ pub struct Effort {
     /// Refine every region that is at least this wide. All shards share one such threshold, so
     /// work goes where the doubt is.
     pub width: f32,
-    /// But take no more steps than this in all, widest first.
+    /// The most steps to take in all. With a limit, the widest regions are refined first.
     pub steps: Option<u64>,
     /// Which rows to report, of a listing that has no order.
     pub page: Page,
@@ -99,7 +99,7 @@ impl Effort {
     pub const FULL: Self = Self { width: 0.0, steps: None, page: Page::ALL };
 }
 
-/// The next stretch of a shard's plain rows.
+/// Which of a shard's plain rows to report next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Page {
     /// How many rows the coordinator has passed on, and needs no more.
@@ -107,7 +107,7 @@ pub struct Page {
     /// The [order](ListedRows::row_order) that those came in. A cursor with another must refuse,
     /// since it cannot tell which rows they were.
     pub row_order: u64,
-    /// Pause once the rows after those take this much memory.
+    /// The cursor pauses once the rows that it holds take this many bytes.
     pub bytes: usize,
 }
 

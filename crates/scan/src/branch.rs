@@ -16,9 +16,10 @@ use crate::{
     walk::Walk,
 };
 
+/// A scan of some views, or of one cuboid, with a frontier of its own.
 pub(crate) struct Branch {
     pub global: Arc<GlobalState>,
-    /// Set if it reads cells.
+    /// Set if it reads a cuboid's cells, whose reports must be translated back to rows.
     translation: Option<Translation>,
     finishes_at_once: bool,
 }
@@ -60,7 +61,8 @@ impl Branch {
         Ok(Self { global, translation, finishes_at_once })
     }
 
-    /// Its part of the cursor's effort, when the cursor's other branches have taken so many steps.
+    /// Its part of the cursor's effort, given that the cursor's other branches have taken
+    /// `other_steps`.
     pub fn effort(&self, effort: Effort, other_steps: u64) -> Effort {
         Effort {
             width: if self.finishes_at_once { 0.0 } else { effort.width },

@@ -21,7 +21,7 @@ pub struct Cursor {
     previews: Vec<Preview>,
     /// Identifies the order in which it lists plain rows.
     row_order: u64,
-    /// Whether it was asked to go on from rows that came in another order.
+    /// Whether it was asked to resume a listing that another cursor began in a different row order.
     is_out_of_order: bool,
 }
 
@@ -95,7 +95,8 @@ impl Cursor {
     }
 }
 
-/// At one version of a shard, replicas with the same segments list their rows in the same order.
+/// A hash that identifies the order in which these views list their rows. At one version of a
+/// shard, replicas with the same segments agree on it.
 fn row_order(views: &[View]) -> u64 {
     const ODD_MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
     let parts = views.iter().flat_map(|view| [view.segment().fingerprint(), view.rows()]);

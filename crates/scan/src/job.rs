@@ -26,7 +26,7 @@ pub(crate) struct Job {
     threshold: f32,
     /// About how many steps that will take.
     steps: f32,
-    /// The most steps that it is run whole for.
+    /// A job of more steps than this is split.
     grain: f32,
 }
 

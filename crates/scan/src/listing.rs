@@ -34,8 +34,8 @@ impl RowBuffer {
         self.batch.rows() > 0 && self.bytes() >= self.page.bytes
     }
 
-    /// Drops the rows that the coordinator has taken. If it has taken more than were found here,
-    /// they came from another cursor, and will be passed over.
+    /// Drops the rows that the coordinator has taken. If it has taken more than this cursor has
+    /// found, another replica sent them, and this cursor skips them when it gets there.
     pub fn turn_to(&mut self, page: Page) {
         let held = self.batch.rows();
         let kept = held.min(self.found.saturating_sub(page.taken) as usize);
@@ -98,7 +98,8 @@ impl RowBuffer {
         Ok(())
     }
 
-    /// Sorting only when the rows have doubled keeps the cost of a large LIMIT in bounds.
+    /// Keeps only the first `needed` rows in sort order. It waits until the rows have doubled, so
+    /// that a large LIMIT does not sort after every leaf.
     fn trim(&mut self, listing: &Listing, needed: usize) {
         let most = if self.last_needed.is_some() { needed.saturating_mul(2) } else { needed };
         if self.batch.rows() >= most {

@@ -15,6 +15,7 @@ use crate::{
     cuboid::ModelledRoute,
 };
 
+/// One view's two scans: a rough one of its modelled cuboid, and the exact one that replaces it.
 pub(crate) struct Preview {
     route: ModelledRoute,
     /// The scan of the cuboid, and of its boundary, at the latest stage.

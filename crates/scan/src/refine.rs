@@ -12,7 +12,7 @@ use crate::{
     walk::{Walk, WideNode},
 };
 
-/// A scan that keeps to one thread counts its memory after so many steps.
+/// A scan with a budget checks its memory once in this many steps.
 const STEPS_BETWEEN_COUNTS: u64 = 32;
 
 /// Refines each cursor as far as its effort says, or until `interrupted` says to stop. It blocks,
@@ -55,7 +55,8 @@ fn take_frontier(global: &GlobalState, threshold: f32) -> Vec<WideNode> {
     wide
 }
 
-/// One step at a time, so that a budget is spent where it helps most, and the same way each time.
+/// Refines the widest node, one step at a time, so that a budget is spent where it helps most and
+/// the same way each time.
 fn widest_first(
     global: &GlobalState,
     local: &mut LocalState,

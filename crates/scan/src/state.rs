@@ -29,7 +29,7 @@ pub(crate) struct NodeId {
 pub(crate) struct FrontierNode {
     pub id: NodeId,
     pub width: f32,
-    /// One for all of its rows, or one for each of its groups.
+    /// Its bounds: one for all of its rows, or one for each of its groups.
     pub bounds: SmallVec<[GroupBounds; 1]>,
 }
 
@@ -39,7 +39,7 @@ pub(crate) struct GlobalState {
     pub readers: Vec<SegmentReader>,
     /// For each reader, the scan of its summarized blocks.
     pub blocks: Vec<BlockScans>,
-    /// Each thread at work takes one out, so that none waits for another.
+    /// The threads' states. A thread takes one out while it works, so that none waits for another.
     #[expect(clippy::vec_box, reason = "a state is large, and moves in and out for each task")]
     pub locals: Mutex<Vec<Box<LocalState>>>,
     /// After a failure some rows are unaccounted for, and no report may be given.
@@ -49,7 +49,7 @@ pub(crate) struct GlobalState {
 /// What one thread has found.
 pub(crate) struct LocalState {
     pub groups: GroupTable,
-    /// For each reader, the way from its codes to those groups.
+    /// For each reader, a cache from its key codes to positions in `groups`.
     pub by_codes: Vec<PerfectHash>,
     pub listed: RowBuffer,
     pub frontier: Vec<FrontierNode>,
@@ -109,7 +109,7 @@ impl GlobalState {
         Ok(Report { unsettled: unsettled.finish(), ..report })
     }
 
-    /// Does some work with a local state to itself, and keeps the first failure.
+    /// Runs `work` with exclusive use of a local state, and records the first error or panic.
     pub fn work(&self, work: impl FnOnce(&mut LocalState) -> Result<()>) {
         if self.failure.lock().is_some() {
             return;
@@ -151,7 +151,8 @@ impl GlobalState {
     }
 }
 
-/// A long listing goes through many shards in turn, and must not be charged for those behind it.
+/// Returns a listing's memory at once. A long one goes through many shards in turn, and must not be
+/// charged for those that it has finished.
 impl Drop for GlobalState {
     fn drop(&mut self) {
         if self.prepared.compiled.scan.is_unordered_listing() {

@@ -93,8 +93,8 @@ fn on_keys(expr: Expr, schema: &impl CellSchema) -> Result<Expr> {
     }
 }
 
-/// A summarized cell's keys are any expressions. Its measures bound every function, and so serve
-/// for all.
+/// A summarized cell's keys may be any expressions. A measure serves for every aggregate function,
+/// since its statistics at least bound each.
 impl CellSchema for Recipe {
     fn key(&self, expr: &Expr) -> Option<usize> {
         self.keys.iter().position(|key| expr.is_answered_by(key))

@@ -50,7 +50,8 @@ impl Dictionary {
     }
 }
 
-/// How many of the codes from 0 up to `end` pass `is_below`, which the low ones do.
+/// Binary search: how many of the codes in `0..end` pass `is_below`, which must hold for a prefix
+/// of them.
 pub fn count_below(end: u64, mut is_below: impl FnMut(u64) -> bool) -> u64 {
     let (mut lo, mut hi) = (0, end);
     while lo < hi {
@@ -71,7 +72,8 @@ impl Coding {
                 Self::Listed(file.array(*ordinals)?)
             }
             (CodingHeader::Text { ends, text }, true) => {
-                let (ends, text) = (file.array::<u64>(*ends)?, file.array::<u8>(*text)?);
+                let ends = file.array::<u64>(*ends)?;
+                let text = file.array::<u8>(*text)?;
                 if !ends.is_sorted() {
                     return Err(file.corrupt("a dictionary is out of order"));
                 }
@@ -143,11 +145,12 @@ impl Coding {
         }
     }
 
-    /// The values of codes that are stored less `lo` and reach no higher than `hi`.
+    /// Decodes `offsets`, each of which is a code minus `lo`. No code exceeds `hi`.
     pub fn values(&self, offsets: Vec<u64>, lo: u64, hi: u64) -> Values {
         let ordinal = |code: u64| self.ordinal(code).unwrap_or(0);
         let narrow = [lo, hi].iter().all(|&code| i64::try_from(ordinal(code)).is_ok());
-        let (first, offsets) = (ordinal(lo) as i64, offsets.into_iter());
+        let first = ordinal(lo) as i64;
+        let offsets = offsets.into_iter();
         let linear = |offset: u64, step: u64| first.wrapping_add(offset.wrapping_mul(step) as i64);
         match *self {
             Self::Linear { step, float: true, .. } => Values::Float(
@@ -160,7 +163,8 @@ impl Coding {
                 Values::Int(offsets.map(|offset| linear(offset, step)).collect())
             }
             Self::Text(Dictionary { shared: Some(ref shared), .. }) => {
-                let (lo, last) = (lo as u32, shared.len() as u32 - 1);
+                let lo = lo as u32;
+                let last = shared.len() as u32 - 1;
                 let codes =
                     offsets.map(|offset| lo.wrapping_add(offset as u32).min(last)).collect();
                 Values::Text { codes, dictionary: shared.clone() }
@@ -184,7 +188,7 @@ impl Coding {
         matches!(self, Self::Linear { float: false, .. })
     }
 
-    /// The sum of `count` values whose codes, less `lo` each, add up to `offsets`.
+    /// The sum of `count` values, given the sum of their codes' `offsets` from `lo`.
     pub fn total(&self, count: u64, lo: u64, offsets: u128) -> Option<ExactSum> {
         let &Self::Linear { step, float: false, .. } = self else { return None };
         let first = self.ordinal(lo)?;

@@ -21,14 +21,14 @@ use crate::{
 enum Fate {
     Spared,
     Emptied,
-    /// For a leaf, these rows are left.
+    /// It is a leaf, and keeps just these rows.
     Left(Box<Mask>),
-    /// For any other node, its children decide.
+    /// It is an inner node, and each child is judged in turn.
     Split,
 }
 
-/// The stored form of deletions: each patched node, with its live rows if it is a leaf that has
-/// some, no planes if it is another node that has some, and nothing if it has none.
+/// The stored form of deletions, by patched node. `None` means that all of its rows are deleted.
+/// Otherwise a leaf has the mask of its live rows, and an inner node has an empty list.
 type Deletions = BTreeMap<u32, Option<Vec<Plane>>>;
 
 impl View {
@@ -161,7 +161,8 @@ impl Patch {
             let Some(packed) = leaf.packed(column)? else {
                 return Ok((Extent::default(), leaf.node.sums(column)));
             };
-            let (present, data_type) = (packed.present(&left), packed.stored.data_type);
+            let present = packed.present(&left);
+            let data_type = packed.stored.data_type;
             let mut extent = Extent { present: present.count() as u32, ..Extent::default() };
             if extent.present > 0 {
                 let end = |greatest| kernels::extreme(packed.offsets, &present, greatest);

@@ -40,7 +40,8 @@ pub fn fit_one_segment(layout: &Layout, views: &[View]) -> bool {
 pub fn sample(layout: &Layout, views: &[View], rows: usize) -> Result<Batch> {
     let total: u64 = views.iter().filter(|view| !view.is_summarized()).map(View::rows).sum();
     let one_in = total.div_ceil(rows.max(1) as u64).max(1);
-    let (mut sample, mut seen) = (Batch::empty(&layout.types), 0);
+    let mut sample = Batch::empty(&layout.types);
+    let mut seen = 0;
     for view in views {
         let (reader, everything) = SegmentReader::filtered(view, None, layout.types.len())?;
         let mut stack = vec![0];
@@ -141,7 +142,8 @@ impl<'a> Packer<'a> {
         Ok(())
     }
 
-    /// Growing by doubling would copy the rows, and touch twice the memory.
+    /// Reserves room for the rows ahead. Growing by doubling would copy them, and touch twice the
+    /// memory.
     fn reserve(&mut self, rows: usize) {
         for column in &mut self.batch.columns {
             match &mut column.values {

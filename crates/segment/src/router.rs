@@ -66,9 +66,8 @@ impl Router {
         keys.into_iter().map(key).collect()
     }
 
-    /// The first keys of all but the first of `parts` ranges that hold about equally many of
-    /// `keys`. Cuts fall on round keys where that costs little balance, as ranges between round keys
-    /// have the smallest boxes.
+    /// The keys at which to cut `keys` into `parts` ranges of about equal size. Cuts fall on round
+    /// keys where that costs little balance, as ranges between round keys have the smallest boxes.
     pub fn cuts(mut keys: Vec<u64>, parts: usize) -> Vec<u64> {
         keys.sort_unstable();
         let leeway = (keys.len() / (6 * parts.max(1))).max(1);

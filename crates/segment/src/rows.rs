@@ -12,7 +12,8 @@ impl View {
         layout: &Layout,
         filter: Option<&Expr>,
     ) -> impl Iterator<Item = Result<Batch>> + use<> {
-        let (types, mut stack) = (layout.types.clone(), vec![0]);
+        let types = layout.types.clone();
+        let mut stack = vec![0];
         let prepared = self
             .check_no_cell_matches(filter)
             .and_then(|()| SegmentReader::filtered(self, filter, types.len()));

@@ -205,7 +205,9 @@ impl fmt::Debug for Segment {
 /// Whether the nodes are in breadth-first order, of a sane depth, each with its children's rows.
 fn is_tree(nodes: &[Node], leaf_rows: u32) -> bool {
     const MAX_DEPTH: usize = 128;
-    let (mut next, mut level_end, mut depth) = (1, 1, 0);
+    let mut next = 1;
+    let mut level_end = 1;
+    let mut depth = 0;
     let sane = nodes.iter().enumerate().all(|(id, node)| {
         if id == level_end {
             (level_end, depth) = (next, depth + 1);
@@ -245,8 +247,8 @@ impl StoredColumn {
     }
 
     fn moments(&self, node: usize) -> Option<Moments> {
-        let (NodeSums { offset, squares, .. }, extent) =
-            (*self.figures.get(node)?, self.extents[node]);
+        let NodeSums { offset, squares, .. } = *self.figures.get(node)?;
+        let extent = self.extents[node];
         Some(match extent.present {
             0 => Moments::default(),
             count => Moments {

@@ -6,7 +6,8 @@ use pcube_model::{Batch, Cube, Cuboid, DataType, Layout, Level, Result};
 
 use crate::{View, cuboid, fit_one_segment, read::SegmentReader, zorder::mix};
 
-/// Enough for dozens of cells to be met twice, even if the largest segment has two rows a cell.
+/// The rows in a quick sample: enough to see dozens of cells twice, even if the largest segment has
+/// only two rows in each cell.
 const GLANCED_ROWS: u64 = 32_768;
 
 /// A shard's rows, parted as merge-pack would leave them, since each segment has its own cuboids.
@@ -108,19 +109,20 @@ impl Projection {
         levels.iter().map(|&level| Level { column: self.position(level.column), ..level }).collect()
     }
 
-    /// A random one in so many of the views' rows.
+    /// A random sample of one in `one_in` of the views' rows.
     fn batch(&self, views: &[View], one_in: u64) -> Result<Batch> {
         let mut batch = Batch::empty(&self.types);
         self.leaves(views, one_in, |leaf| batch.append(&leaf))?;
         Ok(batch)
     }
 
-    /// The same, a leaf at a time.
+    /// Gives `take` a random sample of one in `one_in` of the views' rows, a leaf at a time.
     fn leaves(&self, views: &[View], one_in: u64, mut take: impl FnMut(Batch)) -> Result<()> {
-        let (everything, mut numbers) = (Predicate::All(Vec::new()), 0..);
+        let everything = Predicate::All(Vec::new());
+        let mut numbers = 0..;
         for view in views {
-            let (reader, mut stack) =
-                (SegmentReader::new(view.clone(), &[], &self.columns)?, vec![0]);
+            let reader = SegmentReader::new(view.clone(), &[], &self.columns)?;
+            let mut stack = vec![0];
             while let Some((leaf, mut rows)) = reader.next_leaf(&everything, &mut stack)? {
                 if one_in > 1 {
                     let most = u64::MAX / one_in;

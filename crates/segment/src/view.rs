@@ -45,12 +45,12 @@ impl View {
     /// How many rows are not deleted.
     pub fn rows(&self) -> u64 {
         if let Some(blocks) = &self.blocks {
-            return blocks.iter().map(|outline| outline.rows).sum();
+            return blocks.iter().map(|header| header.rows).sum();
         }
         self.patch(0).map_or(self.segment.rows(), |root| root.rows.into())
     }
 
-    /// How many are.
+    /// How many rows are deleted.
     pub fn deleted_rows(&self) -> u64 {
         self.segment.rows() - self.rows()
     }

@@ -68,7 +68,8 @@ pub(crate) fn quantile_starts<T: PartialEq + Clone>(sorted: &[T], quantiles: usi
     starts.into_iter().skip(1).collect()
 }
 
-/// About `wanted` of `rows` rows, spread evenly but with no period for the data to fall in with.
+/// About `wanted` of `rows` rows, spread evenly but at irregular gaps, so that periodic data cannot
+/// bias the sample.
 pub(crate) fn sample_rows(rows: usize, wanted: usize) -> Vec<u32> {
     let stride = rows.div_ceil(wanted.max(1)).max(1);
     let jittered =

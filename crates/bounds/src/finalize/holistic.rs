@@ -98,7 +98,8 @@ fn continuous(seen: &Frequencies, share: f64) -> f64 {
     if mixed.is_nan() { mixed } else { mixed.max(below).min(above) }
 }
 
-/// Values at one place on the line: how many count toward reaching a rank, and how many against.
+/// The values at one point of the sort order: how many count toward reaching a rank, and how many
+/// against.
 struct Mark<'a> {
     at: Option<&'a Value>,
     toward: f64,

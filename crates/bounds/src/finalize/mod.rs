@@ -70,7 +70,8 @@ fn sum(
             })?))
         }
         ExactSum::Float(sum) => {
-            let (settled, more) = (sum.round(), unsettled.sum);
+            let settled = sum.round();
+            let more = unsettled.sum;
             let (lo, hi) = (settled.next_down() + more.lo, settled.next_up() + more.hi);
             doubles(lo, settled + more.est, hi, null)
         }
@@ -118,7 +119,8 @@ fn mean(seen: f64, settled: f64, unsettled: &AggregateBounds, unit: f64) -> Cell
 
 fn least_of(seen: &Value, unsettled: &AggregateBounds, detail: Option<&ValueBounds>) -> Cell {
     let Some(detail) = detail else { return Cell::Known(seen.clone()) };
-    let (unseen, reached) = (detail.span(), seen.min(&detail.reaches_down_to));
+    let unseen = detail.span();
+    let reached = seen.min(&detail.reaches_down_to);
     let lo = unseen.lo.map(|lo| lo.min(seen.clone()));
     let hi = if reached.is_null() { unseen.hi } else { Some(reached.clone()) };
     cell::bounded(numbers(lo, hi, seen.is_null() && unsettled.count.lo == 0), Some(reached.clone()))

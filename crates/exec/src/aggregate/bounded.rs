@@ -18,7 +18,8 @@ pub(crate) type Shown = HashMap<Vec<Value>, ShownRow>;
 #[derive(Debug, Default)]
 pub(crate) struct ShownRow {
     cells: Vec<Cell>,
-    /// A node's children may know less than it did, but what was proven stays so.
+    /// Whether the row was proven to be in the answer. A node's children may give looser bounds
+    /// than the node did, so the proof is remembered.
     certain: bool,
 }
 
@@ -36,11 +37,12 @@ pub(super) fn certain_keys(shown: Option<&Shown>, set: usize) -> impl Iterator<I
     certain.filter_map(move |(identity, _)| identity.strip_prefix(&[Value::from(set as i64)]))
 }
 
-/// What the reports support.
+/// An answer built from the shards' current reports.
 #[derive(Debug)]
 pub(crate) struct Assembled {
     pub answer: Answer,
-    /// The groups that may yet be in the answer or come before it, if few and all found.
+    /// The groups that may still be in the answer or sort before it. It is set only if they are few
+    /// and no unseen group can be among them.
     pub in_play: Option<Focus>,
 }
 
@@ -152,7 +154,8 @@ fn choose(
     window: Range<usize>,
     was_certain: impl Fn(usize) -> bool,
 ) -> (Vec<(usize, bool)>, bool) {
-    let (mut listed, mut more) = (Vec::new(), false);
+    let mut listed = Vec::new();
+    let mut more = false;
     for (row, standing) in standings.iter().enumerate() {
         match standing {
             Standing::In => listed.push((row, true)),

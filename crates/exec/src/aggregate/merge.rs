@@ -9,7 +9,8 @@ use pcube_model::{Result, Scan, Value};
 
 use crate::{GroupTable, Report, check_size, focus::Focus};
 
-/// Each group is held against each stretch of mixed rows; this caps the number of such pairs.
+/// Each group is compared with each bound that covers several groups. This caps the number of
+/// comparisons.
 const MAX_PAIRS: usize = 50_000;
 
 /// A group, or a stand-in for groups that have not been found yet.
@@ -20,7 +21,7 @@ pub(super) struct Candidate {
     pub exists: bool,
     /// Whether no unsettled row can belong to it.
     pub settled: bool,
-    /// About how many unsettled rows do.
+    /// The estimated number of unsettled rows that belong to it.
     pub unsettled_rows: f64,
 }
 
@@ -29,7 +30,7 @@ pub(super) struct Merged<'a> {
     scan: &'a Scan,
     left_out: u64,
     groups: GroupTable,
-    /// So many of the first groups certainly hold a row.
+    /// The groups at positions below this certainly hold a row.
     certain: usize,
     /// The bounds on each group's unsettled rows. Empty if no group has any.
     pending: Vec<Option<GroupBounds>>,
@@ -79,7 +80,8 @@ impl<'a> Merged<'a> {
         Ok(Self { scan, left_out, groups, certain, pending, unfound })
     }
 
-    /// The groups found. Reports may tell only part of the story of one outside the `focus`.
+    /// The groups found. Those outside the `focus` are left out, since a narrowed scan skips some
+    /// of their rows.
     pub fn found(&self, focus: Option<&Focus>) -> impl Iterator<Item = Result<Candidate>> {
         let list = self.groups.list();
         let matters = move |&group: &u32| focus.is_none_or(|focus| focus.holds(list.key(group)));
@@ -87,8 +89,8 @@ impl<'a> Merged<'a> {
             let bounds = self.pending.get(group as usize).and_then(Option::as_ref);
             // A group in focus may turn out to have no row at all.
             let exists = (group as usize) < self.certain || bounds?.rows.lo > 0;
-            let (settled, unsettled_rows) =
-                (bounds.is_none(), bounds.map_or(0.0, |bounds| bounds.rows.est));
+            let settled = bounds.is_none();
+            let unsettled_rows = bounds.map_or(0.0, |bounds| bounds.rows.est);
             let keys = list.key(group).map(Cell::Known);
             let cells = cells(self.scan, keys, list.states(group), bounds, self.left_out);
             Some(cells.map(|cells| Candidate { cells, exists, settled, unsettled_rows }))
@@ -112,7 +114,8 @@ fn gather(reports: &[Report], left_out: u64, dropped: impl Fn(usize) -> bool) ->
     by_key.finish()
 }
 
-/// Any group in a mixed stretch's range may get all of its rows, or none.
+/// Adds each bound that covers several groups to every group in its key range, since any of them
+/// may get all of its rows or none.
 fn share_out(mixed: Vec<GroupBounds>, groups: &GroupTable, pending: &mut Vec<Option<GroupBounds>>) {
     pending.resize_with(groups.count(), || None);
     for mut bounds in mixed.into_iter().map(GroupBounds::weakened) {
@@ -131,10 +134,11 @@ fn share_out(mixed: Vec<GroupBounds>, groups: &GroupTable, pending: &mut Vec<Opt
     }
 }
 
+/// A stand-in for any group that the `mixed` bounds may hide, if there are such bounds.
 fn unfound(scan: &Scan, mixed: &[GroupBounds], left_out: u64) -> Result<Option<Candidate>> {
-    let mut stretches = mixed.iter().cloned().map(GroupBounds::weakened);
-    let Some(mut all) = stretches.next() else { return Ok(None) };
-    stretches.for_each(|bounds| all.merge(&bounds));
+    let mut weakened = mixed.iter().cloned().map(GroupBounds::weakened);
+    let Some(mut all) = weakened.next() else { return Ok(None) };
+    weakened.for_each(|bounds| all.merge(&bounds));
     let keys = all.keys.iter().map(|key| cell::bounded(key.clone(), None));
     let nothing =
         scan.aggregates.iter().map(|aggregate| Cow::Owned(AggregateState::new(aggregate)));
@@ -142,6 +146,7 @@ fn unfound(scan: &Scan, mixed: &[GroupBounds], left_out: u64) -> Result<Option<C
     Ok(Some(Candidate { cells, exists: false, settled: false, unsettled_rows: 0.0 }))
 }
 
+/// One group's row: its keys, its aggregates, and the mask of its grouping set.
 fn cells<'a>(
     scan: &Scan,
     keys: impl Iterator<Item = Cell>,
@@ -149,10 +154,8 @@ fn cells<'a>(
     bounds: Option<&GroupBounds>,
     left_out: u64,
 ) -> Result<Vec<Cell>> {
-    let (mut cells, nothing) = (
-        Vec::with_capacity(scan.keys.len() + scan.aggregates.len() + 1),
-        AggregateBounds::default(),
-    );
+    let mut cells = Vec::with_capacity(scan.keys.len() + scan.aggregates.len() + 1);
+    let nothing = AggregateBounds::default();
     cells.extend(keys);
     for (at, (aggregate, state)) in scan.aggregates.iter().zip(states).enumerate() {
         cells.push(finalize(

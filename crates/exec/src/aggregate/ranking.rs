@@ -36,6 +36,7 @@ enum Place<'a> {
     Last,
 }
 
+/// The earliest place at which a cell may sort if `best`, and otherwise the latest.
 fn extreme<'a>(cell: &'a Cell, direction: Direction, best: bool) -> Place<'a> {
     match cell {
         Cell::Known(value) => Place::At(value),

@@ -85,7 +85,8 @@ impl Encoder {
         words: impl Iterator<Item = &'a mut i64>,
     ) {
         const RECENT: usize = 256;
-        let (null, mut recent) = (self.word(keys, &Value::Null), [(u32::MAX, 0); RECENT]);
+        let null = self.word(keys, &Value::Null);
+        let mut recent = [(u32::MAX, 0); RECENT];
         match &column.values {
             Values::Int(ints) if column.nulls.is_none() => {
                 words.zip(ints).for_each(|(word, &int)| *word = self.word(keys, &int.into()));
@@ -105,7 +106,7 @@ impl Encoder {
         }
     }
 
-    /// What turns a word of `other` into one of `keys`.
+    /// A function that translates a word of `other` into the word for the same value in `keys`.
     pub fn adopt(&mut self, keys: &mut Keys, other: &Keys) -> impl Fn(i64) -> i64 + use<> {
         let listed: Vec<i64> = other.listed.iter().map(|value| self.word(keys, value)).collect();
         move |word| if word >= FIRST_LISTED { listed[(word - FIRST_LISTED) as usize] } else { word }
@@ -117,6 +118,7 @@ impl Encoder {
         self.list(keys, self.hasher.hash_one(text), is_same, || text.into())
     }
 
+    /// The word for a value that is kept in `listed`, which is added there if it is new.
     fn list(
         &mut self,
         Keys { listed, .. }: &mut Keys,

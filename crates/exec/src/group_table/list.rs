@@ -28,7 +28,7 @@ impl GroupList {
         self.keys.values_of(group)
     }
 
-    /// Its aggregates' states.
+    /// The aggregates' states of the group at this position.
     pub fn states(&self, group: u32) -> impl Iterator<Item = Cow<'_, AggregateState>> {
         self.states.iter().map(move |states| states.get(group as usize))
     }

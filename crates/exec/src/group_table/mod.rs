@@ -19,7 +19,7 @@ use self::{
     states::States,
 };
 
-/// So many keys are looked up at a time, which keeps the passes over them in the cache.
+/// Keys are looked up in runs of this many, so that each pass over a run stays in the cache.
 const RUN: usize = 1024;
 
 /// A [`GroupList`] in which each key occurs once, and can be found. A group is named by its
@@ -37,9 +37,15 @@ impl GroupTable {
     /// No groups yet.
     pub fn new(scan: &Scan) -> Self {
         let fresh: Vec<_> = scan.aggregates.iter().map(AggregateState::new).collect();
-        let (keys, states) = (Keys::new(&scan.keys), fresh.iter().map(States::new).collect());
-        let (encoder, positions, hasher) = Default::default();
-        Self { list: GroupList { len: 0, keys, states }, encoder, positions, hasher, fresh }
+        let keys = Keys::new(&scan.keys);
+        let states = fresh.iter().map(States::new).collect();
+        Self {
+            list: GroupList { len: 0, keys, states },
+            encoder: Encoder::default(),
+            positions: Positions::default(),
+            hasher: RandomState::default(),
+            fresh,
+        }
     }
 
     /// The groups, in the order in which they were first found.
@@ -71,9 +77,11 @@ impl GroupTable {
         group
     }
 
-    /// The same for each row of these columns, of which there is one for each of the scan's keys.
+    /// The group of each row, which is added if need be. `keys` has a column for each of the scan's
+    /// keys.
     pub fn find_all(&mut self, keys: &[Column]) -> Vec<u32> {
-        let (width, rows) = (keys.len(), keys.first().map_or(0, Column::len));
+        let width = keys.len();
+        let rows = keys.first().map_or(0, Column::len);
         let mut words = vec![0; rows * width];
         for (at, column) in keys.iter().enumerate() {
             let own = words.iter_mut().skip(at).step_by(width);
@@ -122,7 +130,8 @@ impl GroupTable {
         }
         let adopt = self.encoder.adopt(&mut self.list.keys, &other.keys);
         let null = self.encoder.word(&mut self.list.keys, &Value::Null);
-        let (mut words, mut found) = (Vec::new(), Vec::new());
+        let mut words = Vec::new();
+        let mut found = Vec::new();
         for (run, first) in other.keys.words.chunks(RUN * width).zip((0..).step_by(RUN)) {
             let own = |(&word, at): (&i64, usize)| if dropped(at) { null } else { adopt(word) };
             words.clear();
@@ -138,7 +147,8 @@ impl GroupTable {
     /// Appends the group of each key. It first guesses from the hash alone and then checks, so that
     /// no pass waits for one read of memory before it starts the next.
     fn find_run(&mut self, words: &[i64], found: &mut Vec<u32>) {
-        let (keys, first) = (words.chunks_exact(self.list.keys.width()), found.len());
+        let keys = words.chunks_exact(self.list.keys.width());
+        let first = found.len();
         let hashes: Vec<u32> = keys.clone().map(|key| hash(&self.hasher, key)).collect();
         self.positions.fetch(&hashes);
         found.extend(hashes.iter().map(|&hash| self.positions.find(hash, |_| true)));

@@ -1,13 +1,13 @@
 //! From a key's hash to its group.
 //!
-//! With many groups, the time goes in waiting for memory. A general table waits twice for each
-//! key, and for few keys at once. This one can fetch the places of a whole run together.
+//! With many groups, cache misses dominate. A general hash table misses twice for each key, and
+//! overlaps few of the misses. This one can prefetch the slots of a whole run of keys.
 
 use std::hint::black_box;
 
 pub(super) const NO_GROUP: u32 = u32::MAX;
 
-/// With the hash at hand, the table can grow without reading a key.
+/// One slot. It keeps the hash, so that the table can grow without reading a key.
 #[derive(Clone, Copy, Debug)]
 struct Entry {
     hash: u32,
@@ -16,10 +16,10 @@ struct Entry {
 
 const VACANT: Entry = Entry { hash: 0, group: NO_GROUP };
 
-/// An entry lies at the place that its hash names, or at the next that was vacant.
+/// An open-addressing hash table with linear probing.
 #[derive(Debug, Default)]
 pub(super) struct Positions {
-    /// None or a power of two, of which a quarter or more are vacant.
+    /// Its length is zero or a power of two, and at least a quarter of it is vacant.
     entries: Vec<Entry>,
     len: usize,
 }

@@ -1,7 +1,7 @@
 //! One aggregate's exact states, for many groups.
 //!
-//! With many groups, the time goes in waiting for memory. So counts and sums of integers, which
-//! most queries want, take a fraction of the room of a [`AggregateState`].
+//! With many groups, cache misses dominate. So counts and integer sums, which most queries want,
+//! are kept in a fraction of the space of an [`AggregateState`].
 
 use std::{borrow::Cow, ops::Range};
 
@@ -50,7 +50,7 @@ impl States {
         }
     }
 
-    /// Gives each new one of `groups` groups its first state.
+    /// Extends it to `groups` states, each new one starting as `fresh`.
     pub fn grow(&mut self, groups: usize, fresh: &AggregateState) {
         match self {
             Self::Counts(counts) => counts.resize(groups, 0),
@@ -82,7 +82,7 @@ impl States {
         }
     }
 
-    /// Changes one state, which the aggregate's other groups need not be widened for.
+    /// Applies `change` to one group's state, keeping the compact form if the result fits it.
     pub fn change(
         &mut self,
         group: usize,
@@ -156,6 +156,7 @@ impl States {
         }
     }
 
+    /// Converts compact counts or sums to whole states, which can hold any result.
     #[inline]
     fn widen(&mut self) -> &mut Vec<AggregateState> {
         let states = match self {

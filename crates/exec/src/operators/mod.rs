@@ -40,19 +40,22 @@ enum Operator {
 impl Pipeline {
     /// The operators above the plan's leaf.
     pub fn above_leaf(plan: &Plan) -> Self {
-        Self::giving(plan, usize::MAX)
+        Self::for_first_rows(plan, usize::MAX)
     }
 
-    /// The same, when only the first `needed` rows of the result will be used.
-    fn giving(plan: &Plan, needed: usize) -> Self {
+    /// The operators above the plan's leaf, when only the first `needed` rows of the result will be
+    /// used.
+    fn for_first_rows(plan: &Plan, needed: usize) -> Self {
         match plan {
             Plan::Query(_) => Self::default(),
             Plan::Sort { input, keys } => Self::above_leaf(input).sort(keys.clone(), needed),
             Plan::Limit { input, offset, limit } => {
                 let window = window(*offset, *limit);
-                Self::giving(input, window.end).limit(window)
+                Self::for_first_rows(input, window.end).limit(window)
             }
-            Plan::Project { input, outputs } => Self::giving(input, needed).project(outputs),
+            Plan::Project { input, outputs } => {
+                Self::for_first_rows(input, needed).project(outputs)
+            }
         }
     }
 
@@ -109,7 +112,7 @@ fn push(operators: &mut [Operator], mut batch: Batch, sink: &mut Sink<'_>) -> Re
 }
 
 impl Operator {
-    /// The rows that it passes on at once.
+    /// Takes a batch, and returns the rows that go on to the next operator. A sort returns none.
     fn apply(&mut self, batch: Batch) -> Result<Batch> {
         Ok(match self {
             Self::Filter(condition) => {

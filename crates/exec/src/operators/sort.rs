@@ -44,7 +44,7 @@ impl Sort {
         check_size(0, self.held.heap_bytes())
     }
 
-    /// The rows in order, so many at a time.
+    /// The sorted rows, in batches of `batch_rows`.
     pub fn finish(&mut self, batch_rows: usize) -> impl Iterator<Item = Batch> + use<> {
         let mut held = std::mem::take(&mut self.held);
         let rows = sorted_rows(&held, &self.order, self.needed);

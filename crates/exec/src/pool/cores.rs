@@ -6,7 +6,8 @@ use std::thread;
 
 #[derive(Clone)]
 pub(super) struct Cores {
-    /// Dealt out to the shares in turn. Empty where the system does not tell.
+    /// The cores' ids, assigned to the shares round-robin. Empty if the system does not report
+    /// them.
     ids: Vec<usize>,
     shares: usize,
 }
@@ -27,7 +28,7 @@ impl Cores {
         position.unwrap_or(0) % self.shares
     }
 
-    /// Keeps this thread to one share, if the system lets it.
+    /// Pins this thread to the cores of one share, if the system allows it.
     pub fn keep_to(&self, share: usize) {
         system::keep_to(self.ids.iter().copied().skip(share).step_by(self.shares));
     }

@@ -1,7 +1,8 @@
 //! The threads that help with scans. The caller always works too, so a busy pool only costs speed.
 //!
-//! Each helper keeps to a core, and a caller uses those of the other cores. Left to choose, Linux
-//! in a virtual machine often wakes a thread on its waker's core, where it waits out a short query.
+//! Each helper is pinned to a core, and a caller uses the helpers of the other cores. Without
+//! pinning, Linux in a virtual machine often wakes a thread on its waker's core, where it cannot
+//! run until a short query is over.
 
 mod cores;
 mod helper;
@@ -19,7 +20,7 @@ use self::{
 /// Waking a helper takes about as long as this many steps.
 const STEPS_WORTH_WAKING: f32 = 16.0;
 
-/// Handing work to one that is awake takes about this many.
+/// Handing work to a helper that is already awake takes about as long as this many steps.
 const STEPS_WORTH_CALLING: f32 = 3.0;
 
 /// Helper threads, which start when first needed and end when this is dropped.
@@ -76,7 +77,7 @@ impl ThreadPool {
         set.close()
     }
 
-    /// As many helpers as so many steps are worth, idle ones first.
+    /// The helpers worth calling for work of `steps` steps, idle ones first.
     fn recruit(&self, steps: f32) -> Vec<&Helper> {
         let Some(helpers) = self.helpers.as_ref().filter(|_| steps >= STEPS_WORTH_CALLING) else {
             return Vec::new();

@@ -20,12 +20,13 @@ use pcube_segment::{
 /// Past this many, bands are too fine to be worth finding.
 const MAX_BANDS: usize = 2048;
 
+/// The ranges of one column's values on which a group key is constant, as far as they are known.
 pub(super) struct Bands {
     pub column: usize,
     key: Expr,
     /// The key is constant in each bin of this grain.
     grain: Grain,
-    /// By the last value of the column in each band: its first, and the key there.
+    /// Maps each band's last value to its first value and its key.
     known: RwLock<BTreeMap<Value, (Value, Value)>>,
 }
 
@@ -55,11 +56,13 @@ impl Bands {
             let few = extent.hi - extent.lo < limit as u64;
             return few.then(|| (extent.lo..=extent.hi).map(|code| (code, None)).collect());
         }
-        let (mut ends, mut code) = (Vec::new(), extent.lo);
+        let mut ends = Vec::new();
+        let mut code = extent.lo;
         while code <= extent.hi {
             let (last, key) = self.band_at(stored, code)?;
             let bands_like_it = (extent.hi - code) / (last - code + 1);
-            // The first band may be a mere tail, so it says little about the rest.
+            // The extent may start near the end of the first band, so that band's size predicts
+            // little.
             if !ends.is_empty() && ends.len() as u64 + bands_like_it / 2 >= limit as u64 {
                 return None;
             }
@@ -71,7 +74,8 @@ impl Bands {
 
     /// The last code of the band that holds `code`, and the key there.
     fn band_at(&self, stored: &StoredColumn, code: u64) -> Option<(u64, Value)> {
-        let (coding, value) = (&stored.coding, stored.coding.value(code));
+        let coding = &stored.coding;
+        let value = stored.coding.value(code);
         let known = self.known.read();
         if let Some((last, (first, key))) = known.range(&value..).next()
             && *first <= value
@@ -101,6 +105,7 @@ impl Bands {
         Some((last, key))
     }
 
+    /// The key's value, if it is provably constant on the codes from `first` to `last`.
     fn key_over(&self, coding: &Coding, first: u64, last: u64) -> Option<Value> {
         let (lo, hi) = (Some(coding.value(first)), Some(coding.value(last)));
         Span::of(&self.key, &|_| Span { lo: lo.clone(), hi: hi.clone(), value: true, null: false })
@@ -108,7 +113,8 @@ impl Bands {
     }
 }
 
-/// How many of `room` further codes are in the band. Mostly none is, which takes one look.
+/// How many of the next `room` codes are in the band. Usually none is, so the first is tested
+/// before any bisection.
 fn reach(room: u64, is_inside: impl Fn(u64) -> bool) -> u64 {
     if room > 0 && is_inside(0) { count_below(room, is_inside) } else { 0 }
 }

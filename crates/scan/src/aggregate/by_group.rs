@@ -35,7 +35,8 @@ impl Subregion for Band<'_> {
     }
 }
 
-/// One bound for each group, if just one of the `keys` varies, and with a dimension.
+/// One bound for each group, if exactly one of the `keys` varies in the node and it is a function
+/// of one dimension.
 pub(super) fn bound_groups(
     compiled: &CompiledScan,
     group_keys: &GroupKeys,
@@ -50,7 +51,8 @@ pub(super) fn bound_groups(
     else {
         return Ok(None);
     };
-    let (column, extent) = (bands.column, node.extent(bands.column));
+    let column = bands.column;
+    let extent = node.extent(bands.column);
     let Some(dimension) = node.reader.view().segment().dimension(column)? else { return Ok(None) };
     let bound = |band: Option<(u64, u64)>, value| {
         let extent = band.map_or_else(Extent::default, |(lo, hi)| Extent {
@@ -70,7 +72,8 @@ pub(super) fn bound_groups(
     };
     let every_band = || {
         let stored = node.reader.column(column).filter(|_| extent.present > 0)?;
-        let (mut bounds, mut first) = (SmallVec::new(), extent.lo);
+        let mut bounds = SmallVec::new();
+        let mut first = extent.lo;
         for (last, value) in bands.between(stored, extent, MAX_GROUPS)? {
             let band = Some((first, last.min(extent.hi)));
             bounds.push(bound(band, value.unwrap_or_else(|| stored.coding.value(last))));

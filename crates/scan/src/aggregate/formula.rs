@@ -25,18 +25,18 @@ const MAX_STEPS: usize = 48;
 /// Each group costs a pass over the block, so with more of them it is quicker to go row by row.
 const MAX_GROUPS: usize = 24;
 
-/// With fewer than one row in so many selected, it is quicker to unpack just those.
+/// If fewer than one row in this many is selected, it is quicker to unpack just those.
 const SPARSEST: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Term {
     Column(usize),
     Constant(i64),
-    /// Of two earlier terms.
+    /// An operation on the two earlier terms at these positions.
     Apply(Operation, usize, usize),
 }
 
-/// The arguments of those of a scan's aggregates that are such sums.
+/// The arithmetic arguments of a scan's sums and means, compiled to terms that they share.
 #[derive(Default)]
 pub(super) struct Formula {
     /// Each with the type that its values must fit.
@@ -50,7 +50,8 @@ impl Formula {
         let mut formula = Self::default();
         for Aggregate { function, argument, .. } in aggregates {
             let is_plain = argument.as_column().is_some() || argument.as_literal().is_some();
-            let (is_wanted, known) = (matches!(function, F::Sum | F::Avg), formula.terms.len());
+            let is_wanted = matches!(function, F::Sum | F::Avg);
+            let known = formula.terms.len();
             let term = (is_wanted && !is_plain).then(|| formula.compile(argument)).flatten();
             if term.is_none() {
                 formula.terms.truncate(known);
@@ -108,8 +109,14 @@ impl Formula {
         if self.terms.is_empty() || !is_quick() {
             return Ok(None);
         }
-        let (steps, columns, wanted, owners) = Default::default();
-        let mut sums = LeafSums { formula: self, grouping, steps, columns, wanted, owners };
+        let mut sums = LeafSums {
+            formula: self,
+            grouping,
+            steps: Vec::new(),
+            columns: Vec::new(),
+            wanted: Vec::new(),
+            owners: Vec::new(),
+        };
         let mut ranges = Vec::with_capacity(self.terms.len());
         for &(term, data_type) in &self.terms {
             let Some((step, range)) = sums.step(term, leaf, &ranges)? else { return Ok(None) };
@@ -131,14 +138,15 @@ pub(super) struct LeafSums<'a> {
     grouping: &'a Grouping,
     steps: Vec<Step<'a>>,
     columns: Vec<(usize, PackedColumn<'a>)>,
-    /// Each a step and the rows to sum it over.
+    /// The sums to compute, each as a step's position and the rows to sum it over.
     wanted: Vec<(usize, Mask)>,
     /// The group and aggregate that each of those is for.
     owners: Vec<(u32, usize)>,
 }
 
 impl<'a> LeafSums<'a> {
-    /// The step for a term, and all that it may give, unless it needs a dictionary or has no value.
+    /// The step for a term, and the range of its values. `None` for a column that is all NULL or is
+    /// not linearly coded.
     fn step(
         &mut self,
         term: Term,
@@ -154,7 +162,7 @@ impl<'a> LeafSums<'a> {
                     Operation::Multiply if is_narrow => Operation::MultiplyNarrow,
                     other => other,
                 };
-                (Step::Apply(operation, a, b), reach(operation, ends))
+                (Step::Apply(operation, a, b), result_range(operation, ends))
             }
             Term::Column(column) => {
                 let Some(packed) = leaf.packed(column)? else { return Ok(None) };
@@ -168,7 +176,8 @@ impl<'a> LeafSums<'a> {
         }))
     }
 
-    /// Notes that the aggregate at this position is wanted over `rows`, if it is the formula's.
+    /// Schedules the aggregate at this position to be summed over `rows`. Returns false if the
+    /// formula does not compute it.
     pub fn take_on(&mut self, aggregate: usize, rows: &Mask) -> bool {
         let Some((term, read)) = &self.formula.arguments[aggregate] else { return false };
         let columns = self.columns.iter().filter(|(column, _)| read.contains(column));
@@ -189,8 +198,9 @@ impl<'a> LeafSums<'a> {
     }
 }
 
-/// All that the operation may give between these ends. They are summands, so it cannot overflow.
-fn reach(operation: Operation, [a, b]: [[i128; 2]; 2]) -> RangeInclusive<i128> {
+/// The range of the operation's results, given its operands' ranges. Those are within
+/// [`MAX_SUMMAND`], so nothing overflows.
+fn result_range(operation: Operation, [a, b]: [[i128; 2]; 2]) -> RangeInclusive<i128> {
     let apply = |a: i128, b: i128| match operation {
         Operation::Add => a + b,
         Operation::Subtract => a - b,

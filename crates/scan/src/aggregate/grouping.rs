@@ -19,9 +19,10 @@ use super::{bands::Bands, keys::GroupKeys, perfect_hash::PerfectHash};
 const ROWS_WORTH_A_PART: usize = 12;
 const MAX_PARTS: usize = 128;
 
-/// Rows, and what they have in common.
+/// Disjoint sets of rows, each with the group or key that its rows share.
 type Parts<T> = Vec<(T, Mask)>;
 
+/// How the selected rows of a leaf divide into groups.
 pub(super) enum Grouping {
     One(u32),
     Parts(Parts<u32>),
@@ -59,7 +60,8 @@ impl Grouping {
             Self::One(group) => return vec![*group; some.count()].into(),
             Self::Rows(groups) if some == selected => return groups.into(),
             Self::Rows(groups) => {
-                let (mut by_position, mut groups) = (positions(), groups.iter());
+                let mut by_position = positions();
+                let mut groups = groups.iter();
                 selected.for_each(|row| by_position[row] = *groups.next().unwrap_or(&0));
                 by_position
             }

@@ -89,7 +89,7 @@ impl LeafAggregator {
     }
 }
 
-/// Whether the aggregate can be had from the planes, with no value unpacked.
+/// Whether the aggregate can be computed on the bit planes, with no value unpacked.
 fn is_sliced(aggregate: &Aggregate, leaf: Leaf<'_>) -> bool {
     match (&aggregate.argument.kind, aggregate.function) {
         (ExprKind::Literal(_), _) | (ExprKind::Column(_), F::Count | F::Min | F::Max) => true,
@@ -100,7 +100,7 @@ fn is_sliced(aggregate: &Aggregate, leaf: Leaf<'_>) -> bool {
     }
 }
 
-/// The state of such an aggregate over these rows.
+/// The state over these rows of an aggregate that [`is_sliced`].
 #[inline]
 fn sliced(aggregate: &Aggregate, leaf: Leaf<'_>, rows: &Mask) -> Result<AggregateState> {
     let mut state = AggregateState::new(aggregate);
@@ -114,7 +114,9 @@ fn sliced(aggregate: &Aggregate, leaf: Leaf<'_>, rows: &Mask) -> Result<Aggregat
     };
     let present = packed.has_nulls().then(|| packed.present(rows));
     let rows = present.as_ref().unwrap_or(rows);
-    let (count, lo, coding) = (rows.count() as u64, packed.extent.lo, &packed.stored.coding);
+    let count = rows.count() as u64;
+    let lo = packed.extent.lo;
+    let coding = &packed.stored.coding;
     Ok(match aggregate.function {
         _ if count == 0 => state,
         F::Sum | F::Avg if count == packed.extent.present.into() => {

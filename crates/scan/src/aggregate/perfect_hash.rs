@@ -72,7 +72,8 @@ impl PerfectHash {
         self.known.resize(count as usize, 0);
         let mut slots = vec![0; rows.count()];
         for &column in columns {
-            let (radix, own) = (symbols(column), leaf.symbols(column, rows)?);
+            let radix = symbols(column);
+            let own = leaf.symbols(column, rows)?;
             slots.iter_mut().zip(own).for_each(|(slot, symbol)| *slot = *slot * radix + symbol);
         }
         Ok(Some(slots))

@@ -40,7 +40,8 @@ impl<'a> Costs<'a> {
             Predicate::All(parts) => &parts[..],
             other => std::slice::from_ref(other),
         };
-        let (mut shares, mut settles) = (Vec::new(), true);
+        let mut shares = Vec::new();
+        let mut settles = true;
         for conjunct in conjuncts.iter().filter(|conjunct| conjunct.judge(&root) != Verdict::All) {
             match conjunct {
                 Predicate::Test(test) if let Test::Member(column, _) = compiled.tests[*test] => {
@@ -70,9 +71,11 @@ impl<'a> Costs<'a> {
     pub fn of_cuboid(&self, header: &CuboidHeader, boundary: &[Bin]) -> f64 {
         let leaf_rows = self.reader.view().segment().leaf_rows();
         let leaves = header.cells() as f64 / f64::from(leaf_rows.min(MAX_LEAF_CELLS));
-        let (mut read, mut runs, mut splits) = (leaves, 1.0, false);
+        let mut read = leaves;
+        let mut runs = 1.0;
+        let mut splits = false;
         for (level, &prefixes) in header.contents.cuboid.levels.iter().zip(&header.prefixes) {
-            // Each run of the levels before it has a leaf that the filter cuts.
+            // The filter cuts one leaf for each distinct prefix of the earlier levels.
             read *= (self.share(level.column) + runs / leaves).min(1.0);
             runs = prefixes.into();
             splits |= runs > leaves && self.keys.contains(&level.column);

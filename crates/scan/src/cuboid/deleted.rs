@@ -1,4 +1,4 @@
-//! The cells that a view's deletions have spoiled.
+//! The cuboid cells that a view's deletions have made stale.
 //!
 //! A cuboid is never patched. Until the segment is packed again, the cells inside one box around
 //! the deleted rows are left to the rows, which do know of the deletions.
@@ -25,6 +25,7 @@ pub(super) fn spoiled(view: &View, cuboid: &Cuboid) -> Result<(Expr, Vec<f64>)> 
     Ok((Expr::and(sides)?, shares))
 }
 
+/// One level's part of that condition, for deleted rows in `extent`, and its share of the range.
 fn side(
     reader: &SegmentReader,
     level: Level,

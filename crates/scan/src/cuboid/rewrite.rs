@@ -13,16 +13,17 @@ use pcube_segment::{
 /// Where one of the original aggregates is found among the rewritten ones.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Origin {
-    /// It is a count, which this one sums.
+    /// A count, given by the rewritten sum at this position.
     Count(usize),
-    /// It is a sum or a mean of the cuboid's `measure`. The true sum may exceed `sum` by `slack`.
+    /// A sum or a mean of the cuboid's `measure`. The other fields are positions of rewritten
+    /// aggregates. The true sum may exceed `sum` by `slack`.
     Sum { measure: usize, count: usize, sum: usize, slack: Option<usize> },
-    /// It is this one.
+    /// The rewritten aggregate at this position, unchanged.
     Same(usize),
 }
 
-/// Whether a cuboid with these contents can give all of the scan's aggregates. If so, all that the
-/// scan then reads of the levels, given the `shared` reads of its filters and keys.
+/// The bins that the scan cuts through, or `None` if a cuboid with these contents cannot answer it.
+/// `shared` is what the scan's filters and keys read.
 pub(super) fn reads(scan: &Scan, shared: &Reads, contents: &CuboidContents) -> Option<Vec<Bin>> {
     let mut own: Option<Reads> = None;
     for aggregate in &scan.aggregates {
@@ -85,6 +86,7 @@ fn both(first: Option<Expr>, second: Option<Expr>) -> Result<Option<Expr>> {
     }
 }
 
+/// Collects the aggregates over a cuboid's columns, each once.
 struct Rewriter<'a> {
     contents: &'a CuboidContents,
     aggregates: Vec<Aggregate>,

@@ -56,7 +56,8 @@ pub(crate) struct CuboidRoute {
 
 /// A route that only bounds the answer, by a cuboid whose sums are modelled.
 pub(crate) struct ModelledRoute {
-    /// Its cells are those stored, which have no sums.
+    /// The route over the stored cells, which have no sums. Each stage puts decoded cells in their
+    /// place.
     route: CuboidRoute,
     segment: Arc<Segment>,
     cuboid: usize,
@@ -64,7 +65,7 @@ pub(crate) struct ModelledRoute {
 }
 
 impl ModelledRoute {
-    /// How many ever tighter routes there are.
+    /// How many stages it has. Each reads more residuals, and gives tighter bounds.
     pub fn stages(&self) -> usize {
         self.segment.cuboids()[self.cuboid].layers.saturating_add(1).min(STAGES)
     }
@@ -253,8 +254,8 @@ impl Choice<'_> {
         let prepared = &planner.over_rows;
         let scan = &prepared.compiled.scan;
         let contents = &*self.contents;
-        let mut compiled = planner.rewritten.lock();
-        if let Some((_, known)) = compiled.iter().find(|(known, _)| known == contents)
+        let mut cache = planner.rewritten.lock();
+        if let Some((_, known)) = cache.iter().find(|(known, _)| known == contents)
             && self.spoiled.is_none()
         {
             return Ok(known.clone());
@@ -269,7 +270,7 @@ impl Choice<'_> {
             boundary: rows.map(|rows| prepared.derived(rows)),
         };
         if self.spoiled.is_none() {
-            compiled.push((contents.clone(), rewritten.clone()));
+            cache.push((contents.clone(), rewritten.clone()));
         }
         Ok(rewritten)
     }

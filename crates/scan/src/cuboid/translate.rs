@@ -91,7 +91,8 @@ impl Translation {
     fn modelled(&self, key: &[Value], states: &[AggregateState]) -> Option<GroupBounds> {
         let bounds = |&origin: &Origin| match (origin, slack(origin, states)) {
             (Origin::Sum { measure, count, sum, .. }, slack @ 1..) => {
-                let (count, least) = (total(&states[count]) as u64, total(&states[sum]));
+                let count = total(&states[count]) as u64;
+                let least = total(&states[sum]);
                 let (lo, hi) = (least as f64, least.saturating_add(slack) as f64);
                 let sum = SumBounds { lo: lo.next_down(), est: lo.midpoint(hi), hi: hi.next_up() };
                 self.range_of(measure)
@@ -126,12 +127,12 @@ impl Translation {
 }
 
 impl MeasureRange {
-    /// What one in a stored sum stands for.
+    /// The value of one unit of a stored sum.
     fn unit(self) -> f64 {
         2_f64.powi(self.exponent.unwrap_or(0).into())
     }
 
-    /// Bounds on so many values, whose stored sum is `sum`.
+    /// Bounds on `count` values whose sum, in stored units, is `sum`.
     fn bounds(self, count: CountBounds, sum: SumBounds) -> AggregateBounds {
         let [lo, est, hi] = [sum.lo, sum.est, sum.hi].map(|stored| stored * self.unit());
         let sum = SumBounds { lo: lo.next_down(), est, hi: hi.next_up() };
@@ -147,7 +148,8 @@ fn slack(origin: Origin, states: &[AggregateState]) -> i128 {
     }
 }
 
-/// A stored sum over some of one cuboid's cells, which fits as the sum over all of them does.
+/// A stored sum over some of one cuboid's cells. It fits 128 bits, since the sum over all of them
+/// does.
 fn total(state: &AggregateState) -> i128 {
     match state {
         AggregateState::Sum(_, ExactSum::Int(sum)) => sum.as_i128(),
@@ -164,11 +166,12 @@ fn counted(bounds: &AggregateBounds) -> CountBounds {
 /// `whole` times two to the `exponent`, added in pieces that a double holds exactly.
 fn float_sum(whole: i128, exponent: i16) -> FloatSum {
     const PIECE_BITS: i32 = 48;
-    let (mut sum, sign) = (FloatSum::default(), whole.signum() as f64);
+    let mut sum = FloatSum::default();
+    let sign = whole.signum() as f64;
     for shift in (0..128).step_by(PIECE_BITS as usize) {
-        let range = (whole.unsigned_abs() >> shift) as u64 & ((1 << PIECE_BITS) - 1);
-        if range != 0 {
-            sum.add(sign * range as f64 * 2_f64.powi(i32::from(exponent) + shift), 1);
+        let piece = (whole.unsigned_abs() >> shift) as u64 & ((1 << PIECE_BITS) - 1);
+        if piece != 0 {
+            sum.add(sign * piece as f64 * 2_f64.powi(i32::from(exponent) + shift), 1);
         }
     }
     sum

@@ -39,7 +39,7 @@ pub(super) struct ColumnWriter<'a> {
     extents: Vec<Extent>,
     figures: Vec<NodeSums>,
     totals: Vec<Vec<[u64; 3]>>,
-    /// If leaves may share planes: where each distinct run of them starts.
+    /// Where each distinct run of planes starts, if equal leaves are stored only once.
     written: Option<BTreeMap<Vec<Plane>, u32>>,
 }
 

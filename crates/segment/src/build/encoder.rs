@@ -37,7 +37,8 @@ impl<'a> Encoder<'a> {
                 let mut entries: Vec<(&str, usize)> =
                     dictionary.iter().zip(0..).filter(|&(_, entry)| used[entry]).collect();
                 entries.sort_unstable();
-                let (mut sorted, mut code_of_entry) = (Vec::new(), vec![0; dictionary.len()]);
+                let mut sorted = Vec::new();
+                let mut code_of_entry = vec![0; dictionary.len()];
                 for equal in entries.chunk_by(|a, b| a.0 == b.0) {
                     equal.iter().for_each(|&(_, entry)| code_of_entry[entry] = sorted.len() as u32);
                     sorted.push(equal[0].0);
@@ -47,7 +48,8 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// Takes out the common step, so that whole minutes or whole dollars cost no bits for the rest.
+    /// Divides out the values' common step, so that times in whole minutes, say, spend no bits on
+    /// seconds.
     fn for_ordinals<T: Ord + Copy + Into<i128>>(ordinals: impl Iterator<Item = T> + Clone) -> Self {
         let Some(first) = ordinals.clone().next() else { return Self::Linear { base: 0, step: 1 } };
         let (least, most) =
@@ -73,12 +75,12 @@ impl<'a> Encoder<'a> {
         Self::Linear { base, step: step.max(1) }
     }
 
-    /// The codes of rows of the column that it was made for. A NULL's code is anything.
+    /// The codes of values from the column that it was made for. A NULL's code is arbitrary.
     pub fn codes(&self, values: &Values) -> Vec<u64> {
         self.codes_in(values, ..)
     }
 
-    /// The same for a run of those rows.
+    /// The codes of a range of those rows.
     pub fn codes_in(&self, values: &Values, rows: impl RangeBounds<usize>) -> Vec<u64> {
         let rows = (rows.start_bound().cloned(), rows.end_bound().cloned());
         match (self, values) {
@@ -102,7 +104,8 @@ impl<'a> Encoder<'a> {
             }
             Self::Linear { base, step } => {
                 // An exact division is a shift and a multiplication by the inverse modulo 2^64.
-                let (shift, odd) = (step.trailing_zeros(), step >> step.trailing_zeros());
+                let shift = step.trailing_zeros();
+                let odd = step >> step.trailing_zeros();
                 let improve = |x: u64, _| x.wrapping_mul(2_u64.wrapping_sub(odd.wrapping_mul(x)));
                 let inverse = (0..5).fold(odd, improve);
                 ordinals

@@ -15,7 +15,8 @@ const LANES: usize = 8;
 
 type Lanes = [f64; LANES];
 
-/// The weights worth measuring: rows, then the numeric columns, those that are no dimension first.
+/// The weights that marginals will measure: the row count, then the numeric columns, with
+/// dimensions last.
 pub(super) fn choose_weights(layout: &Layout, batch: &Batch) -> Vec<Weight> {
     let mut numeric: Vec<usize> =
         (0..layout.types.len()).filter(|&c| layout.types[c].is_numeric()).collect();
@@ -148,7 +149,8 @@ impl Marginal {
         head.copy_from_slice(&[first as u16, last as u16]);
         for (weight, shares) in lanes.chunks_exact_mut(lanes.len() / weights).enumerate() {
             let buckets = self.sums[weight / LANES].iter().map(|lanes| lanes[weight % LANES]);
-            let (total, mut so_far) = (buckets.clone().sum::<f64>(), 0.0);
+            let total = buckets.clone().sum::<f64>();
+            let mut so_far = 0.0;
             for (share, bucket) in shares.iter_mut().zip(buckets) {
                 so_far += bucket;
                 *share = (so_far / total * WHOLE + 0.5) as u16;

@@ -71,7 +71,7 @@ pub(crate) fn encode_sorted(
     seal(file, &header)
 }
 
-/// Numbers that order as the column's values do. A NULL's is anything.
+/// Codes that sort as the column's values do. A NULL's code is arbitrary.
 pub(crate) fn codes(column: &Column) -> Vec<u64> {
     Encoder::new(column).codes(&column.values)
 }

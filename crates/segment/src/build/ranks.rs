@@ -14,7 +14,7 @@ const MAX_RANKS: usize = 4096;
 /// Rows are ranked this many at a time, so that their codes stay in the cache.
 const RUN_ROWS: usize = 4096;
 
-/// One dimension, ranked.
+/// One dimension's quantile ranks, and the rank of each row.
 pub(super) struct Ranked {
     pub column: usize,
     pub ranks: Vec<Rank>,
@@ -63,7 +63,7 @@ impl Ranked {
     }
 }
 
-/// A binary search that a table on the code's top bits has all but finished.
+/// Finds a code's rank. A table on the code's top bits leaves only a short range for binary search.
 struct Search {
     starts: Vec<u64>,
     shift: usize,

@@ -13,7 +13,7 @@ const MIN_ROWS_FOR_MARGINALS: usize = 16;
 pub(super) struct Shape {
     /// The batch's rows, in Z-order.
     pub order: Vec<u32>,
-    /// In breadth-first order.
+    /// The tree's nodes, in breadth-first order.
     pub nodes: Vec<Node>,
     /// Each node's stretch of `order`.
     pub stretches: Vec<Range<usize>>,
@@ -37,9 +37,11 @@ impl Shape {
             false => vec![stretch],
         };
         let mut stretches: Vec<Range<usize>> = std::iter::once(0..rows).collect();
-        let (mut nodes, mut with_marginals) = (Vec::new(), 0..);
+        let mut nodes = Vec::new();
+        let mut with_marginals = 0..;
         while let Some(stretch) = stretches.get(nodes.len()).cloned() {
-            let (first_child, rows) = (stretches.len(), stretch.len());
+            let first_child = stretches.len();
+            let rows = stretch.len();
             if rows > leaf_rows {
                 // Two bits a level halves the nodes that a query passes on its way down.
                 stretches.extend(split(&keys, stretch).into_iter().flat_map(halves));

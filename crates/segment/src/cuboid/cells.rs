@@ -21,7 +21,7 @@ pub(super) const MAX_FIXED_POINT_BITS: i32 = 100;
 pub(super) struct Ranking {
     /// Each key's rank.
     pub ranks: Vec<u32>,
-    /// For each rank, where one key that has it stands.
+    /// For each rank, the position of one key that has it.
     pub examples: Vec<u32>,
 }
 
@@ -30,7 +30,8 @@ impl Ranking {
     /// cells in an order that theirs is a prefix of.
     pub fn new(keys: &[u64]) -> Self {
         let greatest = keys.iter().copied().max().unwrap_or(0);
-        let (mut ranks, mut examples) = (vec![0; keys.len()], Vec::new());
+        let mut ranks = vec![0; keys.len()];
+        let mut examples = Vec::new();
         if greatest < 4 * keys.len() as u64 {
             let mut slots = vec![u32::MAX; greatest as usize + 1];
             (0..).zip(keys).for_each(|(at, &key)| slots[key as usize] = at);
@@ -50,7 +51,7 @@ impl Ranking {
     }
 }
 
-/// One level of some rows.
+/// Some rows' bins at one level of a cuboid.
 pub(super) struct Axis {
     /// Each row's bin.
     pub bin_of_row: Vec<u32>,
@@ -75,7 +76,8 @@ impl Axis {
     }
 
     pub fn coarsened(&self, grain: Grain, data_type: DataType) -> Self {
-        let (mut starts, mut last) = (Vec::new(), None);
+        let mut starts = Vec::new();
+        let mut last = None;
         let mut coarse_bin = |fine: usize| {
             match self.starts.value(fine) {
                 Value::Int(int) if last.is_some_and(|last| int <= last) => {}
@@ -143,7 +145,7 @@ impl<'a> Summable<'a> {
         Some(Self { column, exponent })
     }
 
-    /// The figures of the cells that the rows fall into.
+    /// The statistics of each cell that the rows fall into.
     pub fn gather(&self, into: &Ranking) -> Vec<CellStats> {
         let of = |row, ordinal, sum| match self.column.is_null(row) {
             true => CellStats::NONE,
@@ -199,8 +201,10 @@ pub(super) fn encode_cells(
 ) -> Result<Vec<u8>> {
     let (types, columns) = columns.into_iter().unzip();
     let cells = Batch { columns };
-    // The bins side by side from the top bit down, so that nodes part where prefixes do.
-    let (mut keys, mut used_bits) = (vec![0_u64; cells.rows()], 0);
+    // A cell's key is its bins, concatenated from the top bit down, so that the tree splits on
+    // earlier levels first.
+    let mut keys = vec![0_u64; cells.rows()];
+    let mut used_bits = 0;
     for bins in bins {
         used_bits += width_of(bins.iter().copied().max().unwrap_or(0).into()) as u32;
         let placed = |bin: u32| (u128::from(bin) << 64).unbounded_shr(used_bits) as u64;

@@ -44,8 +44,8 @@ impl Regions {
         Self((0..cells).step_by(MAX_CELLS).map(region).collect())
     }
 
-    /// One measure's stored form, and the most layers of residuals that a region has. A stored sum
-    /// counts so many `units_in_one`.
+    /// One measure's stored form, and the most layers of residuals that a region has.
+    /// `units_in_one` is how many units of a stored sum make 1.
     pub fn encode(
         &self,
         cells: &[CellStats],
@@ -69,7 +69,8 @@ impl Regions {
         Ok((bytes, regions.iter().map(layers).max().unwrap_or(0)))
     }
 
-    /// The least that each cell's sum may be, and how much more, with so many layers read.
+    /// Each cell's lower bound on its sum, and its slack above that, after `depth` layers of
+    /// residuals.
     fn decode(&self, bytes: &[u8], counts: &Column, depth: usize) -> Option<[Column; 2]> {
         let (Values::Int(counts), regions) =
             (&counts.values, postcard::from_bytes::<Vec<Region>>(bytes).ok()?)
@@ -124,8 +125,8 @@ impl Region {
             let slack = estimates.slack.of(weight);
             // Larger sums were rounded on their way to doubles.
             let rounding = if whole { 0.0 } else { (value.abs() + slack) * 4.0 * f64::EPSILON };
-            let (middle, reach) =
-                (value.round(), (slack + rounding + (value - value.round()).abs()).floor());
+            let middle = value.round();
+            let reach = (slack + rounding + (value - value.round()).abs()).floor();
             // However far off a model is, the bounds of all cells must add up within 128 bits.
             let limit =
                 (weight as i128).clamp(0, Segment::MAX_ROWS as i128) << MAX_FIXED_POINT_BITS;
@@ -137,7 +138,7 @@ impl Region {
     }
 }
 
-/// The segment's modelled cuboid at this position, with bounds on its sums from so many layers of
+/// The segment's modelled cuboid at this position, with bounds on its sums from `depth` layers of
 /// residuals.
 pub fn decode(segment: &Segment, cuboid: usize, depth: usize) -> Result<Segment> {
     let header = &segment.cuboids()[cuboid];
@@ -179,7 +180,8 @@ mod tests {
 
     #[test]
     fn bounds_on_the_greatest_sums_hold_them_and_cannot_overflow() {
-        let (random, greatest) = (&mut StdRng::seed_from_u64(4), 1_i128 << MAX_FIXED_POINT_BITS);
+        let random = &mut StdRng::seed_from_u64(4);
+        let greatest = 1_i128 << MAX_FIXED_POINT_BITS;
         let mut cell = |_| {
             let present = random.random_range(0..4000);
             let sum = i128::from(present) * random.random_range(1 - greatest..greatest);

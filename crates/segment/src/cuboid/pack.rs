@@ -18,7 +18,8 @@ pub(crate) fn pack(
     batch: &Batch,
     file: &mut FileWriter,
 ) -> Result<Vec<CuboidHeader>> {
-    let (mut headers, rows_bytes) = (Vec::new(), file.len() as f64);
+    let mut headers = Vec::new();
+    let rows_bytes = file.len() as f64;
     for cube in layout.cubes.iter().filter(|_| has_cuboids(layout, batch)) {
         let mut room = (rows_bytes * cube.budget) as usize;
         let packer = Packer::new(layout, batch, cube, room);
@@ -46,13 +47,14 @@ pub(crate) fn weigh(layout: &Layout, batch: &Batch, cube: &Cube) -> Result<Vec<O
     }
     let packer = Packer::new(layout, batch, cube, usize::MAX);
     let weigh = |cells: Cells| {
-        let (rows, bytes) = (batch.rows() as u64, packer.encode(&cells)?.bytes() as u64);
+        let rows = batch.rows() as u64;
+        let bytes = packer.encode(&cells)?.bytes() as u64;
         Ok(Held { rows, cells: cells.counts.len() as u64, bytes, ..Held::default() })
     };
     packer.compute().into_iter().map(|cells| cells.map(weigh).transpose()).collect()
 }
 
-/// One leaf is scanned as quickly as any cuboid.
+/// Whether the batch is worth cuboids. A single leaf is scanned as quickly as any cuboid.
 fn has_cuboids(layout: &Layout, batch: &Batch) -> bool {
     batch.rows() > layout.leaf_rows as usize
 }
@@ -181,7 +183,8 @@ impl<'a> Packer<'a> {
     }
 
     fn encode(&self, cells: &Cells) -> Result<Encoded> {
-        let (types, axes) = (&self.layout.types, self.axes(cells.cuboid));
+        let types = &self.layout.types;
+        let axes = self.axes(cells.cuboid);
         let bins_of = |axis: &&Axis| {
             cells.examples.iter().map(|&row| axis.bin_of_row[row as usize]).collect()
         };
@@ -193,7 +196,9 @@ impl<'a> Packer<'a> {
         columns.push((DataType::BigInt, Values::Int(cells.counts.clone()).into()));
 
         let modelled = self.cube.max_error.map(|limit| (limit, Regions::new(&bins)));
-        let (mut measures, mut models, mut layers) = (Vec::new(), Vec::new(), 0);
+        let mut measures = Vec::new();
+        let mut models = Vec::new();
+        let mut layers = 0;
         for (&(column, ref summable), figures) in self.measures.iter().zip(&cells.measures) {
             let present: Vec<i64> = figures.iter().map(|cell| cell.present.into()).collect();
             let counted = present != cells.counts;

@@ -108,7 +108,7 @@ impl<T: Pod> Deref for Array<T> {
     }
 }
 
-/// Owns words, so that its bytes can be read as words.
+/// Bytes held in a vector of words, so that they are aligned to be read as words, and their length.
 struct Aligned(Vec<u64>, usize);
 
 impl AsRef<[u8]> for Aligned {
@@ -190,7 +190,8 @@ impl File {
     /// `count` items of a section, from item `first` on.
     #[inline]
     pub fn items<T: Pod>(&self, section: Section, first: usize, count: usize) -> Result<&[T]> {
-        let (skipped, len) = (first * size_of::<T>(), count * size_of::<T>());
+        let skipped = first * size_of::<T>();
+        let len = count * size_of::<T>();
         if (skipped + len) as u64 > section.len
             || section.start.saturating_add(section.len) > self.body as u64
         {
@@ -202,7 +203,7 @@ impl File {
             .map_err(|_| self.corrupt("a section is out of line"))
     }
 
-    /// Checks every block again, however it fared before.
+    /// Verifies every block's checksum, even if it has passed before.
     pub fn verify(&self) -> Result<()> {
         self.check_intact()?;
         self.check_header()?;

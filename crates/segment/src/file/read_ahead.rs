@@ -1,7 +1,7 @@
 //! Asks the disk for the parts of a mapped file that are about to be read.
 //!
-//! Left to itself, the system reads as far around each first touch as the disk is set to, which can
-//! be most of a segment. Asking for a stretch before touching it reads just that.
+//! By default the kernel reads ahead around each page fault by the disk's setting, which can be
+//! most of a segment. Requesting a stretch before touching it reads just that stretch.
 
 use std::{
     ops::Range,

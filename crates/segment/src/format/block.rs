@@ -23,11 +23,12 @@ pub struct BlockHeader {
     pub bytes: u64,
     /// How each measure is stored.
     pub precision: Vec<Precision>,
-    /// All that each column was. A column that the table gained later is NULL.
+    /// Each column's span over the summarized rows. A column that the table gained later is NULL.
     pub(crate) columns: Vec<Span>,
-    /// All that each key is.
+    /// Each key's span over the cells.
     pub(crate) keys: Vec<Span>,
-    /// Each measure over all of its cells: exact even if theirs are modelled, until some are removed.
+    /// Each measure's statistics over the whole block. They are exact even if the cells are
+    /// modelled, until some cells are removed.
     pub(crate) figures: Vec<MeasureStats>,
     /// A routing key of its shard. When the shard splits, the block follows this.
     pub(crate) home: u64,
@@ -47,12 +48,12 @@ pub struct Precision {
 }
 
 impl BlockHeader {
-    /// All that a column was in its rows.
+    /// A column's span over the summarized rows.
     pub fn span(&self, column: usize) -> Span {
         self.columns.get(column).cloned().unwrap_or_else(|| Span::point(Value::Null))
     }
 
-    /// Whether its cells lack any of the figures that an exact cell has.
+    /// Whether its cells lack any of the statistics that an exact cell has.
     pub fn is_modelled(&self) -> bool {
         self.precision.iter().any(|precision| precision.error.is_some())
     }

@@ -10,7 +10,8 @@ use crate::file::Section;
 pub struct CuboidHeader {
     /// Its levels and measures.
     pub contents: CuboidContents,
-    /// For each measure, the power of two that its sums count. Zero for all but doubles.
+    /// For each measure, its stored sums are in units of two to this power. Zero for all but
+    /// doubles.
     pub exponents: Vec<i16>,
     /// How many distinct values the first level has, the first two together, and so on.
     pub prefixes: Vec<u32>,
@@ -48,11 +49,11 @@ pub struct CuboidMeasure {
 /// Which columns hold a measure's sums.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum SumStorage {
-    /// One, exactly.
+    /// One column, with the exact sums.
     Exact,
-    /// None: they are modelled.
+    /// No column: the sums are stored as models.
     Modelled,
-    /// Two, as decoded from the models: the least that a sum may be, and how much more.
+    /// Two columns, decoded from the models: a lower bound on each sum, and the slack above it.
     Bounded,
 }
 

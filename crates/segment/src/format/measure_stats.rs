@@ -4,7 +4,7 @@ use pcube_bounds::{AggregateState, ExactSum, Moments, Span, SumBounds};
 use pcube_model::{AggregateFunction, DataType, Value};
 use serde::{Deserialize, Serialize};
 
-/// A measure over one cell or many.
+/// A measure's count, extremes, sum and moments, over one cell or many.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct MeasureStats {
     /// How many values are not NULL.
@@ -23,7 +23,8 @@ pub(crate) struct MeasureStats {
 
 impl MeasureStats {
     pub fn none(data_type: DataType) -> Self {
-        let (total, moments) = (ExactSum::zero(data_type), Moments::default());
+        let total = ExactSum::zero(data_type);
+        let moments = Moments::default();
         Self {
             present: 0,
             least: Value::Null,
@@ -64,7 +65,7 @@ impl MeasureStats {
         }
     }
 
-    /// All that the measure may be among so many rows.
+    /// The measure's span, given the number of `rows` that these statistics cover.
     pub fn span(&self, rows: u64) -> Span {
         let end = |end: &Value| (self.present > 0).then(|| end.clone());
         Span {
@@ -91,9 +92,11 @@ impl MeasureStats {
         })
     }
 
-    /// Narrows the bounds on a sum of all the values but for up to `left_out` of them.
+    /// Tightens `sum`, which bounds the sum of these values when up to `left_out` of them are
+    /// omitted.
     pub fn narrow(&self, sum: &mut SumBounds, left_out: u64) {
-        let (total, (least, most)) = (self.total.to_f64(), self.held_range());
+        let total = self.total.to_f64();
+        let (least, most) = self.held_range();
         let (gain, loss) = (most.max(0.0) * left_out as f64, least.min(0.0) * left_out as f64);
         let margin = self.error + (total.abs() + self.error + gain - loss) * 1e-12;
         if margin.is_finite() && !most.is_nan() {
@@ -111,7 +114,7 @@ impl MeasureStats {
     }
 }
 
-/// A sum of errors that is never too small.
+/// Adds two error bounds, rounding up.
 pub(crate) fn add_errors(a: f64, b: f64) -> f64 {
     let sum = a + b;
     if sum - a.max(b) < a.min(b) { sum.next_up() } else { sum }

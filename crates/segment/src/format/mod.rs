@@ -26,7 +26,7 @@ pub const BUCKETS: usize = 32;
 /// A stored share of 1.
 pub(crate) const WHOLE: f64 = u16::MAX as f64;
 
-/// Encoded with postcard.
+/// What a segment's sections hold. It is encoded with postcard.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Header {
     pub leaf_rows: u32,
@@ -81,9 +81,9 @@ pub(crate) struct DimensionHeader {
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Node {
-    /// Its children follow this one.
+    /// The position of its first child. The others follow that one.
     pub first_child: u32,
-    /// Zero for a leaf.
+    /// How many children it has: zero for a leaf.
     pub children: u32,
     /// How many rows lie below it.
     pub rows: u32,
@@ -96,7 +96,7 @@ impl Node {
     pub const NO_MARGINALS: u32 = u32::MAX;
 }
 
-/// One side of a node's box.
+/// The range of one column's codes in a node: one side of the node's box.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Extent {

@@ -22,7 +22,7 @@ pub enum Operation {
     Subtract,
     /// Their product.
     Multiply,
-    /// Of values that fit 32 bits, which takes one instruction in place of seven.
+    /// The product of values that fit 32 bits, which takes one instruction in place of seven.
     MultiplyNarrow,
 }
 
@@ -40,7 +40,7 @@ pub enum Step<'a> {
     },
     /// The same value in every row.
     Constant(i64),
-    /// Of two earlier steps.
+    /// An operation on the two earlier steps at these positions.
     Apply(Operation, usize, usize),
 }
 

@@ -5,7 +5,8 @@ use smallvec::{SmallVec, smallvec};
 
 use super::{BLOCK_ROWS, NO_ROWS, Plane, is_empty, zip};
 
-/// One bit a row. That of a leaf of the usual size needs no allocation.
+/// A bitmap with one bit for each row of a leaf. For a leaf of the usual size it needs no
+/// allocation.
 #[derive(Debug, PartialEq)]
 pub struct Mask(pub(super) SmallVec<[Plane; 16]>);
 
@@ -85,7 +86,7 @@ impl Mask {
         }
     }
 
-    /// Keeps the rows whose verdict, of which there is one for each in order, is true.
+    /// Keeps the rows whose verdict is true. `verdicts` has one for each row in the set, in order.
     pub fn keep(&mut self, verdicts: impl IntoIterator<Item = bool>) {
         let mut verdicts = verdicts.into_iter();
         for word in self.0.as_flattened_mut() {
@@ -100,7 +101,8 @@ impl Mask {
 
     /// For each row in order, whether it is missing from `other`.
     pub fn missing_from(&self, other: &[Plane]) -> Vec<bool> {
-        let (words, mut missing) = (other.as_flattened(), Vec::with_capacity(self.count()));
+        let words = other.as_flattened();
+        let mut missing = Vec::with_capacity(self.count());
         self.for_each(|row| missing.push(words[row / 64] >> (row % 64) & 1 == 0));
         missing
     }

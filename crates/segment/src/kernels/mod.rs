@@ -41,8 +41,8 @@ pub struct Sliced<'a> {
 }
 
 impl<'a> Sliced<'a> {
-    /// A block's planes. It also asks for those that lie some way further on, since a kernel has
-    /// too much to do for each plane for the processor to look that far by itself.
+    /// A block's planes. It also prefetches later ones, since a kernel does too much work on each
+    /// plane for the processor to read that far ahead by itself.
     #[inline(always)]
     fn block(&self, block: usize) -> &'a [Plane] {
         let planes = &self.planes[block * self.width..][..self.width];
@@ -58,7 +58,7 @@ pub(crate) fn width_of(greatest: u64) -> usize {
     (u64::BITS - greatest.leading_zeros()) as usize
 }
 
-/// Asks for the cache lines of `items`, so that waits for several places overlap.
+/// Prefetches the cache lines of `items`, so that several cache misses overlap.
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T]) {
     for offset in (0..size_of_val(items)).step_by(64).chain(size_of_val(items).checked_sub(1)) {
@@ -123,7 +123,8 @@ mod tests {
                 if width > 26 {
                     break;
                 }
-                let (column, square) = (0, 1);
+                let column = 0;
+                let square = 1;
                 let steps = [
                     Step::Column { codes: sliced, first: -5, step: 3 },
                     Step::Apply(multiply, column, column),

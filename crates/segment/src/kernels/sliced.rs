@@ -4,8 +4,8 @@ use multiversion::multiversion;
 
 use super::{Mask, NO_ROWS, Plane, Sliced, is_empty, zip};
 
-/// For each cut, the rows of a block whose code is that or more. From the least bit up, a row stays
-/// ahead if it wins at this bit, or draws and was ahead before.
+/// For each cut, the rows of a block whose code is at least the cut. Going up from the lowest bit,
+/// a row passes if its bit is greater than the cut's, or is equal and the row passed so far.
 #[inline(always)]
 fn at_least<const CUTS: usize>(block: &[Plane], cuts: [u64; CUTS]) -> [Plane; CUTS] {
     let mut ahead = [[u64::MAX; 4]; CUTS];
@@ -23,7 +23,7 @@ fn at_least<const CUTS: usize>(block: &[Plane], cuts: [u64; CUTS]) -> [Plane; CU
 }
 
 /// Keeps the rows whose code is inside a set. Codes below all `cuts` are inside if `starts_inside`,
-/// and each cut at or below a code turns that round. Cuts must fit the width.
+/// and membership flips at each cut. Cuts must fit the width.
 #[multiversion(targets("x86_64+avx2+bmi1+bmi2+popcnt"))]
 pub fn retain(codes: Sliced<'_>, cuts: &[u64], starts_inside: bool, mask: &mut Mask) {
     for (block, rows) in mask.0.iter_mut().enumerate() {
@@ -31,7 +31,8 @@ pub fn retain(codes: Sliced<'_>, cuts: &[u64], starts_inside: bool, mask: &mut M
             continue;
         }
         let mut inside = if starts_inside { [u64::MAX; 4] } else { NO_ROWS };
-        let (block, (pairs, odd)) = (codes.block(block), cuts.as_chunks::<2>());
+        let block = codes.block(block);
+        let (pairs, odd) = cuts.as_chunks::<2>();
         let mut turn = |past: Plane| inside = zip(inside, past, |inside, past| inside ^ past);
         for &pair in pairs {
             at_least(block, pair).into_iter().for_each(&mut turn);
@@ -70,8 +71,8 @@ pub fn sum(codes: Sliced<'_>, mask: &Mask) -> u128 {
 #[multiversion(targets("x86_64+avx2+bmi1+bmi2+popcnt"))]
 pub fn extreme(codes: Sliced<'_>, mask: &Mask, greatest: bool) -> u64 {
     // The least code is the greatest once its bits are flipped.
-    let (flip, most) =
-        (if greatest { 0 } else { u64::MAX }, !u64::MAX.unbounded_shl(codes.width as u32));
+    let flip = if greatest { 0 } else { u64::MAX };
+    let most = !u64::MAX.unbounded_shl(codes.width as u32);
     let mut best = 0;
     for (block, &rows) in mask.0.iter().enumerate() {
         if best == most {
@@ -79,7 +80,7 @@ pub fn extreme(codes: Sliced<'_>, mask: &Mask, greatest: bool) -> u64 {
         } else if is_empty(rows) {
             continue;
         }
-        // Few blocks beat all before them, and a comparison is much quicker than a search.
+        // Few blocks hold a new extreme, and testing for one is much quicker than finding it.
         let block = codes.block(block);
         let [past] = at_least(block, [if greatest { best + 1 } else { !best & most }]);
         let mut leaders = zip(rows, past, |rows, past| rows & (past ^ flip));

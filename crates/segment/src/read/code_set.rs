@@ -13,7 +13,7 @@ use crate::{
     kernels::prefetch,
 };
 
-/// The codes that pass. Each cut at or below a code turns passing into failing or back.
+/// The codes that pass a test, as sorted cut points. Membership flips at each cut.
 pub struct CodeSet {
     /// The column that is tested.
     pub column: usize,
@@ -123,15 +123,18 @@ impl CodeSet {
     #[inline(always)]
     pub(super) fn judge(&self, extent: &Extent, rows: u32) -> Verdict {
         let (first, last) = (self.cuts_up_to(extent.lo), self.cuts_up_to(extent.hi));
-        let (inside, cut) = (self.inside_after(first), first != last);
-        let (values, nulls) = (extent.present > 0, extent.present < rows);
+        let inside = self.inside_after(first);
+        let cut = first != last;
+        let values = extent.present > 0;
+        let nulls = extent.present < rows;
         Verdict::of(
             values & (inside | cut) | nulls & self.null,
             values & (!inside | cut) | nulls & !self.null,
         )
     }
 
-    /// Asks for a node's first lanes, which hold the rows and the likeliest measure.
+    /// Prefetches the first lanes of a node's marginal, which hold the row count and the likeliest
+    /// measure.
     #[inline]
     pub(super) fn prefetch(&self, slot: u32) {
         if let Some((dimension, _)) = &self.ranked {
@@ -165,7 +168,8 @@ impl CodeSet {
         }
         let values = marginal.in_first(BUCKETS);
         let mut share = if self.null { between(values, Share::ALL) } else { Share::NONE };
-        let (mut inside, mut passed) = (self.inside_after(first), Share::NONE);
+        let mut inside = self.inside_after(first);
+        let mut passed = Share::NONE;
         for reached in within.iter().map(|&cut| marginal.below(cut)).chain([values]) {
             if inside {
                 let part = between(passed, reached);
@@ -209,7 +213,7 @@ impl<'a> Marginal<'a> {
         Self { first, last, shift: bucket_shift(first, last), shares }
     }
 
-    /// The weight in so many buckets, allowing for its rounding to 16 bits.
+    /// The weight in the first buckets, allowing for its rounding to 16 bits.
     #[inline]
     fn in_first(&self, buckets: usize) -> Share {
         const UNIT: f64 = 1.0 / WHOLE;
@@ -225,7 +229,8 @@ impl<'a> Marginal<'a> {
     /// The weight below a cut.
     #[inline(always)]
     fn below(&self, cut: RankCut) -> Share {
-        let (start, size) = (self.first >> self.shift, 1 << self.shift);
+        let start = self.first >> self.shift;
+        let size = 1 << self.shift;
         if cut.touched <= self.first {
             return Share::NONE;
         } else if cut.below > self.last {

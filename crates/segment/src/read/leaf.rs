@@ -30,11 +30,11 @@ pub struct Leaf<'a> {
 pub struct PackedColumn<'a> {
     /// The whole column.
     pub stored: &'a StoredColumn,
-    /// Of all the rows that were written, deleted or not.
+    /// The range of codes over all the rows that were written, deleted or not.
     pub extent: Extent,
     /// Each row's code less `extent.lo`.
     pub offsets: Sliced<'a>,
-    /// The rows that are not NULL, unless all are such.
+    /// The rows that are not NULL. `None` if no row is NULL.
     with_value: Option<&'a [Plane]>,
 }
 
@@ -88,7 +88,8 @@ impl PackedColumn<'_> {
 
     /// Those of `rows` that are NULL.
     pub fn nulls(&self, rows: &Mask) -> Option<Mask> {
-        let (with_value, mut nulls) = (self.with_value?, rows.clone());
+        let with_value = self.with_value?;
+        let mut nulls = rows.clone();
         nulls.subtract(with_value);
         Some(nulls)
     }
@@ -104,8 +105,8 @@ impl<'a> Leaf<'a> {
         if extent.present == 0 {
             return Ok(None);
         }
-        let (blocks, width) =
-            ((node.rows as usize).div_ceil(BLOCK_ROWS), width_of(extent.hi - extent.lo));
+        let blocks = (node.rows as usize).div_ceil(BLOCK_ROWS);
+        let width = width_of(extent.hi - extent.lo);
         let marks = if extent.present < node.rows { blocks } else { 0 };
         let file = &reader.view().segment().file;
         let planes =
@@ -115,8 +116,8 @@ impl<'a> Leaf<'a> {
         Ok(Some(PackedColumn { stored, extent, offsets: Sliced { planes, width }, with_value }))
     }
 
-    /// Asks for the start of the planes that the tests and reading `columns` will take. The
-    /// kernels ask for the rest as they go.
+    /// Prefetches the first planes of the tested columns and of `columns`. The kernels prefetch the
+    /// rest as they go.
     pub fn prefetch(&self, columns: &[usize]) {
         let tested = self.node.cutting_sets().map(|set| set.column);
         for column in tested.chain(columns.iter().copied()) {
@@ -151,7 +152,8 @@ impl<'a> Leaf<'a> {
                 (Verdict::Some, BoundTest::General(Test::Holds(expr))) => {
                     self.narrow_by(expr, rows)?
                 }
-                // A set is left general only on a column that is NULL throughout, which is never cut.
+                // A set test has no code set only if its column is all NULL, and then its verdict
+                // is never `Some`.
                 (Verdict::None | Verdict::Some, _) => rows.clear(),
             },
             Predicate::All(parts) => parts.iter().try_for_each(|part| self.narrow(part, rows))?,
@@ -228,7 +230,8 @@ impl<'a> Leaf<'a> {
         else {
             return Ok(vec![0; rows.count()]);
         };
-        let (first, last) = (extent.lo.wrapping_sub(stored.extents[0].lo), stored.symbols() - 1);
+        let first = extent.lo.wrapping_sub(stored.extents[0].lo);
+        let last = stored.symbols() - 1;
         let mut symbols = kernels::unpack(offsets, rows);
         symbols.iter_mut().for_each(|it| *it = it.wrapping_add(first).saturating_add(1).min(last));
         let nulls = with_value.map(|with_value| rows.missing_from(with_value)).unwrap_or_default();
@@ -236,7 +239,7 @@ impl<'a> Leaf<'a> {
         Ok(symbols)
     }
 
-    /// These rows, whole.
+    /// These rows, with every column decoded.
     pub fn batch(&self, types: &[DataType], rows: &Mask) -> Result<Batch> {
         let columns =
             types.iter().enumerate().map(|(at, &data_type)| self.column(at, data_type, rows));

@@ -58,8 +58,8 @@ impl<'a> NodeRef<'a> {
         self.stored.first_child..self.stored.first_child + self.stored.children
     }
 
-    /// Asks for all that judging its children will read. A walk of the tree otherwise waits for
-    /// memory once for each column of each node.
+    /// Prefetches what judging its children will read. A walk of the tree otherwise misses the
+    /// cache once for each column of each node.
     #[inline]
     pub fn prefetch_children(&self) {
         for slot in &self.reader.columns {
@@ -69,7 +69,7 @@ impl<'a> NodeRef<'a> {
         }
     }
 
-    /// Likewise for bounding their sums of `columns`.
+    /// Prefetches what bounding its children's sums of `columns` will read.
     pub fn prefetch_bounds(&self, columns: &[usize]) {
         for stored in columns.iter().filter_map(|&column| self.reader.column(column)) {
             prefetch(stored.figures.get(self.child_positions()).unwrap_or_default());
@@ -85,7 +85,7 @@ impl<'a> NodeRef<'a> {
         self.children().start as usize..self.children().end as usize
     }
 
-    /// The sets of codes that hold some of its rows and not others.
+    /// The code sets of the tests that some of its rows pass and others fail.
     #[inline]
     pub(super) fn cutting_sets(&self) -> impl Iterator<Item = &'a CodeSet> {
         self.reader.tests.iter().filter_map(|test| match test {
@@ -98,7 +98,7 @@ impl<'a> NodeRef<'a> {
         })
     }
 
-    /// Its side of the box in this column.
+    /// The range of its codes in this column.
     #[inline(always)]
     pub fn extent(&self, column: usize) -> Extent {
         match self.patch {
@@ -166,7 +166,9 @@ impl<'a> NodeRef<'a> {
     fn figures(&self, column: usize, stored: &StoredColumn) -> Option<NodeSums> {
         let Some(patch) = self.patch else { return stored.figures.get(self.id as usize).copied() };
         let Sums { total, positive, negative, moments } = patch.columns.get(column)?.1.as_ref()?;
-        let (positive, negative, squares) = (*positive, *negative, moments.squares);
+        let positive = *positive;
+        let negative = *negative;
+        let squares = moments.squares;
         Some(NodeSums { sum: total.to_f64(), positive, negative, squares, ..NodeSums::default() })
     }
 }
@@ -218,7 +220,8 @@ impl Region for NodeRef<'_> {
 
     #[inline]
     fn numeric_stats(&self, column: usize) -> Option<NumericStats> {
-        let (stored, extent) = (self.reader.column(column)?, self.extent(column));
+        let stored = self.reader.column(column)?;
+        let extent = self.extent(column);
         let NodeSums { sum, positive, negative, squares, .. } = self.figures(column, stored)?;
         let [least, most] = [extent.lo, extent.hi].map(|code| stored.coding.number(code));
         Some(NumericStats { least, most, sum, positive, negative, squares })

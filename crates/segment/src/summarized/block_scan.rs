@@ -19,7 +19,7 @@ pub(super) enum Attribute {
     Measure(usize),
 }
 
-/// One way in which a cell tells about a column.
+/// Where a cell's knowledge of a column comes from.
 #[derive(Clone, Copy)]
 pub(super) enum ColumnSource {
     /// The column is this attribute.
@@ -43,9 +43,9 @@ pub struct BlockScan {
     pub recipe: Arc<Recipe>,
     /// The scan, which reads [`CellColumn`]s.
     pub compiled: CompiledScan,
-    /// In order of column.
+    /// What the cells know of each column, sorted by column.
     column_sources: Vec<(usize, ColumnSource)>,
-    /// In order of attribute.
+    /// What the scan asks of each attribute, sorted by attribute.
     pub(super) probes: Vec<(Attribute, Probe)>,
     /// For each measure that is an argument, whether its moments are needed.
     pub(super) arguments: Vec<Option<bool>>,
@@ -78,8 +78,8 @@ impl BlockScan {
         Ok(scan)
     }
 
-    /// What summarizing again asks of the `old` cells. Its keys are the new recipe's, and then those
-    /// new measures that the old cells do not keep.
+    /// The scan that folds the `old` cells into a new summary. Its keys are the new recipe's, and
+    /// then those new measures that the old cells do not keep.
     pub(super) fn absorbing(new: &Summarize, old: &Arc<Recipe>) -> Result<Self> {
         let is_kept = |measure: &Expr| old.keep.iter().any(|kept| measure.is_answered_by(kept));
         let unkept = new.recipe.keep.iter().filter(|measure| !is_kept(measure));
@@ -90,7 +90,8 @@ impl BlockScan {
         )
     }
 
-    /// What a DELETE or a SUMMARIZE asks: which cells match, and what these expressions are there.
+    /// The scan for a DELETE or a SUMMARIZE: which cells match, and these expressions' values in
+    /// them.
     pub(super) fn about(
         filter: Option<&Expr>,
         keys: Vec<Expr>,

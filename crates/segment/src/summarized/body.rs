@@ -1,7 +1,7 @@
 //! A block's cells as they are stored, encoded with postcard.
 //!
-//! Each figure is stored less what the ones before it imply, so that it is zero for a cell of one
-//! row or of equal values, and then takes no space.
+//! Each statistic is stored as its difference from what the earlier ones imply. That is zero for a
+//! cell of one row or of equal values, and then takes no space.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +18,7 @@ use super::{
 /// No cell has more rows, so that no sum of counts overflows.
 const MAX_CELL_ROWS: u64 = 1 << 46;
 
-/// A sum of doubles has the most lanes.
+/// The most lanes that a sum can have, which is for a sum of doubles.
 const MAX_LANES: usize = 67;
 
 #[derive(Serialize, Deserialize)]
@@ -43,7 +43,8 @@ pub(super) enum StoredValues {
         least: Packed,
         /// The greatest value's ordinal less the least's.
         spread: Packed,
-        /// Of integers, the first lane is less the count times the least value.
+        /// The sums, by lane. For integers, the count times the least value is subtracted from the
+        /// first lane.
         sums: Vec<(u8, Packed)>,
         squares: Squares,
     },
@@ -60,13 +61,13 @@ pub(super) enum StoredValues {
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Squares {
-    /// Times the cell's count, which makes those of integers whole.
+    /// Multiplied by the cell's count, which makes them whole numbers for an integer measure.
     Scaled(Packed),
     Bits(Packed),
 }
 
 impl BlockBody {
-    /// Stores every figure as it is. The caller may then put models in place of some.
+    /// Stores every statistic exactly. The caller may then replace some by models.
     pub fn new(cells: &Cells) -> Self {
         let key = |key: &Key| {
             (
@@ -88,13 +89,15 @@ impl BlockBody {
 
     /// The cells, with the measures that are `wanted`; the others are left empty.
     pub fn unpack(&self, recipe: &Recipe, wanted: &dyn Fn(usize) -> bool) -> Option<Cells> {
-        let (grid, order) = (self.grid.unpack()?, key_order(recipe));
+        let grid = self.grid.unpack()?;
+        let order = key_order(recipe);
         let counts: Vec<u64> = self.counts.unpack_as(grid.cells())?;
         let fits = [grid.key_count(), self.keys.len()] == [order.len(); 2]
             && self.measures.len() == recipe.keep.len()
             && counts.iter().all(|count| (1..=MAX_CELL_ROWS).contains(count));
         let key = |(at, (values, spans)): (usize, &(PackedValues, Vec<PackedSpans>))| {
-            let (axis, values) = (order.iter().position(|&key| key == at)?, values.unpack()?);
+            let axis = order.iter().position(|&key| key == at)?;
+            let values = values.unpack()?;
             let unpack =
                 |spans: &PackedSpans| spans.unpack().filter(|spans| spans.len() == values.len());
             let spans: Vec<_> = spans.iter().map(unpack).collect::<Option<_>>()?;
@@ -133,8 +136,8 @@ impl BlockBody {
 
 impl Measure {
     fn unread(data_type: DataType) -> Self {
-        let (sums, detail) =
-            (MeasureSums::Lanes(BTreeMap::new()), Detail::Range(Value::Null, Value::Null));
+        let sums = MeasureSums::Lanes(BTreeMap::new());
+        let detail = Detail::Range(Value::Null, Value::Null);
         Self { data_type, present: Vec::new(), sums, inherited: Slack::default(), detail }
     }
 }
@@ -205,7 +208,9 @@ impl StoredMeasure {
                 within(range),
             ),
             StoredValues::Exact { least, spread, sums, squares } => {
-                let (least, mut most, mut lanes) = (ints(least)?, ints(spread)?, lanes(sums)?);
+                let least = ints(least)?;
+                let mut most = ints(spread)?;
+                let mut lanes = lanes(sums)?;
                 most.iter_mut()
                     .zip(&least)
                     .for_each(|(most, least)| *most = most.wrapping_add(*least));

@@ -28,7 +28,7 @@ pub struct CellGroup<'a> {
     /// Its cells, unless it is the whole block, known by its header.
     members: Option<(&'a Cells, &'a [u32])>,
     rows: u64,
-    /// For each measure that is an argument.
+    /// The statistics of each measure that an aggregate reads.
     figures: SmallVec<[Option<MeasureStats>; 1]>,
 }
 
@@ -52,7 +52,7 @@ impl<'a> CellGroup<'a> {
         Ok(())
     }
 
-    /// The same for the `live` ones among cells that are already decoded.
+    /// Visits the groups of the `live` ones among cells that are already decoded.
     pub(super) fn for_each(
         scan: &BlockScan,
         header: &BlockHeader,
@@ -183,7 +183,7 @@ impl Region for CellGroup<'_> {
     }
 }
 
-/// All that a column may be in one cell.
+/// A column's span in one cell.
 pub(super) fn cell_span(
     scan: &BlockScan,
     header: &BlockHeader,
@@ -220,8 +220,8 @@ fn classify(scan: &BlockScan, header: &BlockHeader, cells: &Cells) -> Vec<u32> {
                     Probe::Value => Span::ANY,
                 }
             };
-            let (mut of_code, mut outcomes) =
-                (vec![None; pcube_quasi::MAX_CELLS], Numbering::default());
+            let mut of_code = vec![None; pcube_quasi::MAX_CELLS];
+            let mut outcomes = Numbering::default();
             for (cell, code) in (0..).zip(&mut codes) {
                 let outcomes = || {
                     outcomes.number(Vec::from_iter(
@@ -240,7 +240,7 @@ fn classify(scan: &BlockScan, header: &BlockHeader, cells: &Cells) -> Vec<u32> {
     classes
 }
 
-/// A number for each cell, which is equal just if the attribute is.
+/// A code for each cell. Two cells have the same code exactly when they agree on the attribute.
 fn codes(cells: &Cells, of: Attribute) -> Vec<u32> {
     let measure = match of {
         Attribute::Key(key) => return cells.codes(key).to_vec(),

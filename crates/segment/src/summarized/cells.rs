@@ -24,7 +24,7 @@ pub(super) struct Key {
     /// Its axis of the grid, which numbers the values.
     pub axis: usize,
     pub values: Vec<Value>,
-    /// For each of its [`sources`], all that the column was in rows with each value.
+    /// For each of its [`sources`], the column's span over the rows with each value of the key.
     pub sources: Vec<Vec<Span>>,
 }
 
@@ -40,7 +40,7 @@ pub(super) fn key_order(recipe: &Recipe) -> Vec<usize> {
     order
 }
 
-/// The columns of which a key tells something but not all.
+/// The columns that a computed key reads. The key's value bounds them, but does not give them.
 pub(super) fn sources(key: &Expr) -> Vec<usize> {
     if key.as_column().is_some() { Vec::new() } else { key.columns() }
 }

@@ -116,8 +116,8 @@ impl Summarizer {
             let error =
                 cells.iter().map(|&cell| self.figures_of(cell, at).error).fold(0.0, f64::max);
             if error > limit {
-                let (unit, share) =
-                    (unit(measure.data_type), (1000.0 * error / self.mean_cell(at)).ceil() / 10.0);
+                let unit = unit(measure.data_type);
+                let share = (1000.0 * error / self.mean_cell(at)).ceil() / 10.0;
                 let message = format!(
                     "some of these rows are in modelled cells, whose errors in {} would add up to {} in one \
                      new cell ({share}% of the mean cell), where {} is allowed; raise max_error, or leave them out",
@@ -139,8 +139,8 @@ impl Summarizer {
             self.model(stored, measure, all, &cells.grid, limit)
         });
         let precision = precision.collect::<Result<_>>()?;
-        let (rows, body) =
-            (cells.counts.iter().sum(), postcard::to_stdvec(&body).map_err(Error::internal)?);
+        let rows = cells.counts.iter().sum();
+        let body = postcard::to_stdvec(&body).map_err(Error::internal)?;
         let header = BlockHeader {
             recipe: self.recipe.clone(),
             cells: members.len() as u32,
@@ -157,9 +157,10 @@ impl Summarizer {
         Ok((header.fitted_to(&cells), body))
     }
 
-    /// The cells side by side, and each measure over all of them.
+    /// These cells as columns, and each measure's statistics over all of them.
     fn gather(&self, members: &[u32]) -> (Cells, Vec<MeasureStats>) {
-        let (mut keys, mut axes) = (Vec::new(), Vec::new());
+        let mut keys = Vec::new();
+        let mut axes = Vec::new();
         for (axis, at) in key_order(&self.recipe).into_iter().enumerate() {
             let (codes, used) =
                 renumber(&Vec::from_iter(members.iter().map(|&cell| self.codes_of(cell)[at])));
@@ -183,7 +184,7 @@ impl Summarizer {
         )
     }
 
-    /// Puts a model in place of the stored figures if that is smaller, or is the one asked for.
+    /// Replaces the stored statistics by a model if that is smaller, or is the one asked for.
     fn model(
         &self,
         stored: &mut StoredMeasure,
@@ -199,8 +200,9 @@ impl Summarizer {
         if limit == 0.0 || !measure.data_type.is_numeric() {
             return Ok(unmodelled);
         }
-        let (values, weights, whole) =
-            (measure.totals(), weights(&measure.present), measure.data_type != DataType::Double);
+        let values = measure.totals();
+        let weights = weights(&measure.present);
+        let whole = measure.data_type != DataType::Double;
         let rounding =
             values.iter().map(|value| if whole { 0.0 } else { value.abs() * f64::EPSILON });
         let rounding = Slack::covering(rounding, &weights);

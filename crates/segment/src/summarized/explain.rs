@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{BlockHeader, View};
 
-/// A figure of a block's cells, and a model of it.
+/// A model of the counts, or of one measure's sums, in a block's cells.
 pub struct Explained {
     /// The measure whose sums it is; `None` for the cells' counts of rows.
     pub measure: Option<usize>,
@@ -18,7 +18,7 @@ pub struct Explained {
     pub model: Model,
     /// Whether the cells are stored under this model. If not, it was fitted just now.
     pub stored: bool,
-    /// Its numbers.
+    /// The model's coefficients.
     pub coefficients: Vec<Coefficient>,
     /// The cells that are furthest from the model, furthest first.
     pub outliers: Vec<Outlier>,
@@ -50,7 +50,8 @@ pub struct Outlier {
 impl View {
     /// Models of a block's counts and of each of its sums, each with up to `outliers` outliers.
     pub fn explain(&self, header: &BlockHeader, outliers: usize) -> Result<Vec<Explained>> {
-        let ((cells, live), mut body) = (self.cells(header, &|_| true)?, self.body(header)?);
+        let (cells, live) = self.cells(header, &|_| true)?;
+        let mut body = self.body(header)?;
         if header.live.is_some() {
             body = body.retain(&cells, &live).ok_or_else(|| self.malformed_block())?;
         }
@@ -94,7 +95,7 @@ impl Figure {
     fn explain(&self, cells: &Cells, stored: Option<Fit>, outliers: usize) -> Option<Explained> {
         let is_stored = stored.is_some();
         let fit = stored.or_else(|| {
-            // A decomposition would explain the very days that stand out.
+            // A decomposition is not tried, since it would fit the outliers and so hide them.
             let models = [Model::Mean, Model::Independence, Model::Multiregression];
             let error = self.values.iter().map(|value| value.abs()).sum::<f64>()
                 / self.values.len() as f64
@@ -119,7 +120,8 @@ impl Figure {
     }
 
     fn coefficients(&self, cells: &Cells, fit: &Fit) -> Option<Vec<Coefficient>> {
-        let (mut all, mut first_axis) = (Vec::new(), None);
+        let mut all = Vec::new();
+        let mut first_axis = None;
         for coefficient in fit.coefficients()? {
             let axis = coefficient.class.map(|(axis, _)| axis);
             // A term is in the measure's units if its first factor is.

@@ -17,7 +17,7 @@ impl BlockHeader {
         *self.recipe != *recipe || self.is_fragment()
     }
 
-    /// The envelope of so many of its rows.
+    /// The envelope of `rows` of its rows.
     pub(super) fn envelope(&self, rows: u64) -> Envelope {
         Envelope::summarized(rows, self.columns.clone())
     }
@@ -29,7 +29,7 @@ impl BlockHeader {
         (live.is_sorted_by(|a, b| a < b) && (*live.last()? as usize) < stored).then_some(live)
     }
 
-    /// The outline of just these of its body's cells.
+    /// The header for just the `live` ones among its body's cells.
     pub(super) fn narrowed(&self, cells: &Cells, live: &[u32]) -> Self {
         Self {
             cells: live.len() as u32,

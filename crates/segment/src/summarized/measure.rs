@@ -1,4 +1,4 @@
-//! One measure of a block's cells, side by side.
+//! One measure of a block's cells, stored column by column.
 
 use std::collections::BTreeMap;
 
@@ -32,12 +32,12 @@ pub(super) enum MeasureSums {
 pub(super) enum Detail {
     /// Each cell's extremes, as ordinals, and its squared deviations from its mean.
     Cells { least: Vec<i128>, most: Vec<i128>, squares: Vec<f64> },
-    /// Only that none is outside these.
+    /// Only a lower and an upper bound on all of the values.
     Range(Value, Value),
 }
 
 impl Measure {
-    /// The measure of cells with these figures, which add up to `all`.
+    /// The measure of cells with these statistics, which add up to `all`.
     pub fn new(data_type: DataType, cells: &[&MeasureStats], all: &MeasureStats) -> Self {
         let present: Vec<u64> = cells.iter().map(|cell| cell.present).collect();
         let mut lanes = BTreeMap::new();
@@ -86,7 +86,8 @@ impl Measure {
         Self { present: take(&self.present, cells), sums, detail, ..*self }
     }
 
-    /// The figures of some cells together. Their moments take time, and are left out unless wanted.
+    /// The statistics of some cells together. Their moments take time, and are left out unless
+    /// wanted.
     pub fn figures(&self, cells: &[u32], with_moments: bool) -> MeasureStats {
         let present = cells.iter().map(|&cell| self.present[cell as usize]).sum();
         if present == 0 {
@@ -111,7 +112,7 @@ impl Measure {
         }
     }
 
-    /// All that the measure may be in a cell of so many rows.
+    /// The measure's span in a cell that has `rows` rows.
     pub fn span(&self, cell: u32, rows: u64) -> Span {
         let present = self.present[cell as usize];
         let (least, most) = self.extremes(&[cell]);
@@ -193,7 +194,8 @@ impl Measure {
 
     fn moments(&self, cell: usize) -> Option<Moments> {
         let Detail::Cells { least, squares, .. } = &self.detail else { return None };
-        let (count, pivot) = (self.present[cell], self.value(least[cell]));
+        let count = self.present[cell];
+        let pivot = self.value(least[cell]);
         let mut excess = self.total(&[cell as u32]);
         match pivot {
             Value::Float(least) => excess.add(&Value::Float(-least), count),
@@ -221,7 +223,8 @@ fn for_each_lane(total: &ExactSum, mut visit: impl FnMut(u8, i128)) {
         ExactSum::Float(sum) => sum.bins().iter().for_each(|&(bin, amount)| visit(bin, amount)),
         ExactSum::Int(sum) if let Ok(small) = i64::try_from(*sum) => visit(0, small.into()),
         ExactSum::Int(sum) => {
-            let (mut rest, base) = (*sum, I256::ONE << LANE_BITS);
+            let mut rest = *sum;
+            let base = I256::ONE << LANE_BITS;
             for lane in 0..3 {
                 visit(lane, (rest % base).as_i128());
                 rest /= base;
@@ -230,7 +233,7 @@ fn for_each_lane(total: &ExactSum, mut visit: impl FnMut(u8, i128)) {
     }
 }
 
-/// What 1 is held as.
+/// The unscaled value of 1 in this type.
 pub(super) fn unit(data_type: DataType) -> f64 {
     10_f64.powi(data_type.scale().into())
 }

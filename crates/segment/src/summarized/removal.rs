@@ -1,4 +1,4 @@
-//! Removing cells. One goes whole or not at all.
+//! Removing summarized cells. A cell is removed whole or not at all.
 
 use pcube_bounds::{Envelope, Verdict};
 use pcube_model::{Error, ErrorCode, Expr, Result, Summarize};
@@ -58,8 +58,8 @@ impl View {
         segments(self.blocks().iter().filter_map(|header| excerpt(header).transpose()))
     }
 
-    /// The cells of a block that `summarize` takes in: those wholly inside its filter of which all
-    /// that it keeps is known.
+    /// The cells of a block that `summarize` absorbs: those that lie wholly inside its filter, and
+    /// that know everything that its recipe keeps.
     fn absorbed(&self, header: &BlockHeader, summarize: &Summarize) -> Result<Vec<u32>> {
         if !header.may_become(&summarize.recipe) {
             return Ok(Vec::new());
@@ -92,7 +92,8 @@ impl View {
         &self,
         choose: impl Fn(&BlockHeader) -> Result<Vec<u32>>,
     ) -> Result<(Self, Envelope)> {
-        let (mut left, mut removed) = (Vec::new(), Envelope::default());
+        let mut left = Vec::new();
+        let mut removed = Envelope::default();
         for header in self.blocks() {
             let gone = choose(header)?;
             if gone.is_empty() {
@@ -113,7 +114,8 @@ impl View {
         view
     }
 
-    /// For each block that is left, its place in the segment and which of its cells are.
+    /// The stored form of its removals: for each remaining block, its position in the segment and
+    /// its remaining cells.
     pub(crate) fn cell_deletions(&self) -> Vec<u8> {
         let blocks = &self.segment().header.blocks;
         let place =

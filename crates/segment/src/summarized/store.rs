@@ -97,7 +97,7 @@ fn write(
 }
 
 impl View {
-    /// Segments that hold just the headers of its blocks. They are good for nothing else.
+    /// Segments that hold its blocks' headers without their bodies, so their cells cannot be read.
     pub fn block_headers_only(&self) -> Result<Vec<Vec<u8>>> {
         segments(self.blocks().iter().map(|header| Ok((header.clone(), Vec::new()))))
     }

@@ -14,16 +14,16 @@ use super::{
 };
 use crate::{BlockHeader, View, format::MeasureStats};
 
-/// Cells in the making.
+/// A hash aggregation that builds the cells of one recipe.
 pub struct Summarizer {
     pub(super) recipe: Arc<Recipe>,
     pub(super) keys: Vec<KeyValues>,
     /// Each cell's code for each key, end to end.
     pub(super) codes: Vec<u32>,
     pub(super) counts: Vec<u64>,
-    /// Each cell's figures for each measure, end to end.
+    /// Each cell's statistics for each measure, end to end.
     pub(super) figures: Vec<MeasureStats>,
-    /// All that each column has been.
+    /// Each column's span over the rows added so far.
     pub(super) columns: Vec<Span>,
     cells: HashTable<u32>,
     hasher: RandomState,
@@ -32,14 +32,14 @@ pub struct Summarizer {
 /// The values that a key has had, in order of arrival.
 pub(super) struct KeyValues {
     pub values: Vec<Value>,
-    /// Each source's column, and all that it has been with each value.
+    /// Each source's column, and its span over the rows with each value of the key.
     pub sources: Vec<(usize, Vec<Span>)>,
     codes: HashMap<Value, u32>,
     text_bytes: usize,
 }
 
 impl Summarizer {
-    /// No cells yet, for a table of so many columns.
+    /// No cells yet, for a table with this number of columns.
     pub fn new(recipe: &Arc<Recipe>, columns: usize) -> Self {
         Self {
             recipe: recipe.clone(),
@@ -68,10 +68,12 @@ impl Summarizer {
     pub fn add_rows(&mut self, batch: &Batch, types: &[DataType]) -> Result<()> {
         let evaluate =
             |all: &[Expr]| all.iter().map(|expr| batch.eval(expr)).collect::<Result<Vec<_>>>();
-        let (keys, measures) = (evaluate(&self.recipe.keys)?, evaluate(&self.recipe.keep)?);
+        let keys = evaluate(&self.recipe.keys)?;
+        let measures = evaluate(&self.recipe.keep)?;
         let codes =
             self.keys.iter_mut().zip(&keys).map(|(key, column)| key.add_rows(column, batch));
-        let (codes, mut key): (Vec<Vec<u32>>, _) = (codes.collect(), Vec::new());
+        let codes: Vec<Vec<u32>> = codes.collect();
+        let mut key = Vec::new();
         for row in 0..batch.rows() {
             key.clear();
             key.extend(codes.iter().map(|codes| codes[row]));
@@ -88,7 +90,8 @@ impl Summarizer {
     pub fn add_cells(&mut self, view: &View, summarize: &Summarize) -> Result<()> {
         for header in view.blocks() {
             let scan = BlockScan::absorbing(summarize, &header.recipe)?;
-            let ((cells, live), mut added) = (view.cells(header, &|_| true)?, 0);
+            let (cells, live) = view.cells(header, &|_| true)?;
+            let mut added = 0;
             CellGroup::for_each(&scan, header, &cells, &live, |group| {
                 added += self.add_group(group, header, &cells)
             });
@@ -102,10 +105,12 @@ impl Summarizer {
         Ok(())
     }
 
-    /// Says how many cells it added.
+    /// Adds a group of finer cells, and returns how many cells it added.
     fn add_group(&mut self, group: &CellGroup<'_>, header: &BlockHeader, cells: &Cells) -> usize {
         let Some(values) = group.key() else { return 0 };
-        let (mut values, members, mut codes) = (values.into_iter(), group.members(), Vec::new());
+        let mut values = values.into_iter();
+        let members = group.members();
+        let mut codes = Vec::new();
         for (key, value) in self.keys.iter_mut().zip(values.by_ref()) {
             let code = key.code(value);
             for (column, spans) in &mut key.sources {
@@ -116,7 +121,8 @@ impl Summarizer {
             }
             codes.push(code);
         }
-        let (recipe, rows) = (self.recipe.clone(), cells.rows(members));
+        let recipe = self.recipe.clone();
+        let rows = cells.rows(members);
         for (figures, measure) in self.count(&codes, rows).iter_mut().zip(&recipe.keep) {
             match header.recipe.keep.iter().position(|kept| measure.is_answered_by(kept)) {
                 Some(kept) => figures.merge(&cells.measures[kept].figures(members, true)),
@@ -126,13 +132,11 @@ impl Summarizer {
         members.len()
     }
 
-    /// Counts rows into the cell with these codes, and gives its figures.
+    /// Counts rows into the cell with these codes, and gives its measures' statistics.
     fn count(&mut self, codes: &[u32], rows: u64) -> &mut [MeasureStats] {
         let codes_of = |cell: &u32| &self.codes[*cell as usize * codes.len()..][..codes.len()];
-        let (same, hash) = (
-            |cell: &u32| codes_of(cell) == codes,
-            |cell: &u32| self.hasher.hash_one(codes_of(cell)),
-        );
+        let same = |cell: &u32| codes_of(cell) == codes;
+        let hash = |cell: &u32| self.hasher.hash_one(codes_of(cell));
         let entry = self.cells.entry(self.hasher.hash_one(codes), same, hash);
         let cell = *entry.or_insert(self.counts.len() as u32).get() as usize;
         if cell == self.counts.len() {
@@ -175,7 +179,8 @@ impl KeyValues {
         let codes: Vec<u32> = (0..key.len()).map(code).collect();
         for (column, spans) in &mut self.sources {
             for (row, &code) in codes.iter().enumerate() {
-                let (span, value) = (&mut spans[code as usize], batch.columns[*column].value(row));
+                let span = &mut spans[code as usize];
+                let value = batch.columns[*column].value(row);
                 if !span.contains(&value) {
                     *span = span.union(&Span::point(value));
                 }
@@ -185,7 +190,8 @@ impl KeyValues {
     }
 }
 
-/// Text is left unbounded, so that none that was to be dropped lives on as a bound.
+/// The column's span. Text is left unbounded, so that no string that was to be dropped survives as
+/// a bound.
 fn span_of(column: &Column, data_type: DataType) -> Span {
     if data_type != DataType::Text {
         return Summary::of(column, data_type).span(column.len() as u64);

@@ -17,7 +17,9 @@ pub(super) struct PackedValues {
 
 impl PackedValues {
     pub fn new<'a>(values: impl IntoIterator<Item = &'a Value>) -> Self {
-        let (mut kinds, mut numbers, mut all_text) = (Vec::new(), Vec::new(), String::new());
+        let mut kinds = Vec::new();
+        let mut numbers = Vec::new();
+        let mut all_text = String::new();
         for value in values {
             numbers.extend(value.ordinal());
             kinds.push(match value {
@@ -39,8 +41,8 @@ impl PackedValues {
     }
 
     pub fn unpack(&self) -> Option<Vec<Value>> {
-        let (mut numbers, mut rest) =
-            (self.numbers.unpack()?.into_iter(), str::from_utf8(&self.text).ok()?);
+        let mut numbers = self.numbers.unpack()?.into_iter();
+        let mut rest = str::from_utf8(&self.text).ok()?;
         let value = |kind| match kind {
             0 => Some(Value::Null),
             1 => numbers.next().map(Value::Int),
