@@ -189,6 +189,7 @@ impl Coding {
     }
 
     /// The sum of `count` values, given the sum of their codes' `offsets` from `lo`.
+    #[inline]
     pub fn total(&self, count: u64, lo: u64, offsets: u128) -> Option<ExactSum> {
         let &Self::Linear { step, float: false, .. } = self else { return None };
         let first = self.ordinal(lo)?;

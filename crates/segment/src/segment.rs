@@ -241,6 +241,7 @@ impl StoredColumn {
     }
 
     /// A node's exact sum, of a numeric column.
+    #[inline]
     pub fn total(&self, node: usize) -> ExactSum {
         let stride = self.totals.len() / self.extents.len();
         total_from_words(self.data_type, &self.totals[node * stride..][..stride])

@@ -145,6 +145,7 @@ impl CodeSet {
     }
 
     /// The share of the weight in this lane that passes, in the node with marginals at `slot`.
+    #[inline]
     pub(super) fn share(&self, slot: u32, lane: usize) -> Option<Share> {
         let (dimension, cuts) = self.ranked.as_ref()?;
         let record =

@@ -130,12 +130,14 @@ impl<'a> Leaf<'a> {
     }
 
     /// The rows that are not deleted.
+    #[inline]
     pub fn live(&self) -> Mask {
         let patched = self.node.patch.and_then(|patch| patch.live.as_deref());
         patched.map_or_else(|| Mask::full(self.node.stored.rows as usize), Mask::clone)
     }
 
     /// The live rows that pass.
+    #[inline]
     pub fn select(&self, predicate: &Predicate) -> Result<Mask> {
         let mut rows = self.live();
         self.narrow(predicate, &mut rows)?;

@@ -184,6 +184,7 @@ impl Region for NodeRef<'_> {
         self.extent(column).present.into()
     }
 
+    #[inline]
     fn span(&self, column: usize) -> Span {
         let Extent { lo, hi, present, .. } = self.extent(column);
         let stored = self.reader.column(column).filter(|_| present > 0);
@@ -231,6 +232,7 @@ impl Region for NodeRef<'_> {
         Some(self.sums(column)?.moments)
     }
 
+    #[inline]
     fn state(&self, function: AggregateFunction, column: usize) -> Option<AggregateState> {
         use AggregateFunction as F;
         let stored = self.reader.column(column)?;
