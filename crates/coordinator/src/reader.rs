@@ -23,10 +23,11 @@ pub struct Reader {
     coordinator: Arc<Coordinator>,
     pub id: ReaderId,
     /// The workers that may hold something.
-    pub nodes: BTreeSet<NodeId>,
+    nodes: BTreeSet<NodeId>,
+    has_leases: bool,
 }
 
-/// The workers on which each live reader has streams.
+/// The workers on which each live reader has streams, or cursors that list plain rows.
 ///
 /// A reader opens all its streams at the start, to see one version, and may come to the last of
 /// them hours later. So they are renewed until it is dropped, and expire only if this node is lost.
@@ -50,26 +51,45 @@ pub enum Fetched {
 impl Reader {
     pub fn new(coordinator: &Arc<Coordinator>) -> Self {
         let id = coordinator.host().random();
-        Self { coordinator: coordinator.clone(), id, nodes: BTreeSet::new() }
+        Self { coordinator: coordinator.clone(), id, nodes: BTreeSet::new(), has_leases: false }
     }
 
     /// Starts a stream, which sees the shard as it is in `shard` however long it takes.
     pub async fn open(&mut self, shard: &Shard, read: Read) -> Result<Stream> {
         let call = Call::Open { reader: self.id, at: shard.at(), read };
         let (node, _) = self.coordinator.call_any(shard, call).await?;
-        Ok(self.lease(node, shard))
+        Ok(self.stream_from(node, shard))
     }
 
     /// Starts a stream from the replica on `node`.
     pub async fn open_on(&mut self, node: NodeId, shard: &Shard, read: Read) -> Result<Stream> {
-        let mut stream = self.lease(node, shard);
+        let mut stream = self.stream_from(node, shard);
         self.reopen(&mut stream, shard, read).await.map(|()| stream)
     }
 
-    fn lease(&mut self, node: NodeId, shard: &Shard) -> Stream {
-        self.nodes.insert(node);
-        self.coordinator.leases.0.lock().insert((node, self.id));
+    fn stream_from(&mut self, node: NodeId, shard: &Shard) -> Stream {
+        self.lease(node);
         Stream { node, shard: shard.id, position: 0 }
+    }
+
+    /// Notes that `node` may hold something, which expires if it goes unused.
+    pub fn hold(&mut self, node: NodeId) {
+        self.nodes.insert(node);
+    }
+
+    /// The same, for something that is kept however slowly the client reads.
+    pub fn lease(&mut self, node: NodeId) {
+        self.hold(node);
+        self.coordinator.leases.0.lock().insert((node, self.id));
+        self.has_leases = true;
+    }
+
+    /// Notes that `node` holds nothing.
+    pub fn release(&mut self, node: NodeId) {
+        self.nodes.remove(&node);
+        if self.has_leases {
+            self.coordinator.leases.0.lock().remove(&(node, self.id));
+        }
     }
 
     /// Starts another stream from the same replica, in place of `stream`.
@@ -120,8 +140,8 @@ impl Reader {
 
 impl Drop for Reader {
     fn drop(&mut self) {
-        for &node in &self.nodes {
-            self.coordinator.leases.0.lock().remove(&(node, self.id));
+        for node in std::mem::take(&mut self.nodes) {
+            self.release(node);
             match self.coordinator.local(node) {
                 Some(worker) => worker.close(self.id),
                 None => {

@@ -8,7 +8,7 @@
 use std::time::Duration;
 
 use pcube_bounds::GroupBounds;
-use pcube_model::{Limits, Query, Scan};
+use pcube_model::{DataType, Expr, Limits, Query, Scan};
 
 use crate::{Effort, Report, focus::Focus};
 
@@ -80,12 +80,13 @@ impl Pace<'_> {
         shards: impl Iterator<Item = usize>,
         page_bytes: usize,
     ) -> usize {
-        const BYTES_A_VALUE: u64 = 8;
         let scan = &self.query.scan;
+        let typical_bytes = |key: &Expr| if key.data_type == DataType::Text { 128 } else { 8 };
+        let row_bytes: u64 = scan.keys.iter().map(typical_bytes).sum();
         let needed = scan.listing.as_ref().and_then(|listing| listing.rows).unwrap_or(u64::MAX);
         let expected_bytes = |shard: usize| {
             let rows: u64 = self.reports[shard].unsettled.iter().map(|bounds| bounds.rows.hi).sum();
-            let bytes = rows.min(needed).saturating_mul(BYTES_A_VALUE * scan.keys.len() as u64);
+            let bytes = rows.min(needed).saturating_mul(row_bytes);
             bytes.min(page_bytes as u64) as usize
         };
         let held: usize = self.reports.iter().map(|report| report.listed.batch.heap_bytes()).sum();

@@ -26,6 +26,11 @@ impl Scanner {
         Self { cuboids: CuboidPlanner::new(over_rows.clone(), decoded.clone()), over_rows }
     }
 
+    /// Whether its cursors pause after each page of plain rows.
+    pub fn is_paged(&self) -> bool {
+        self.over_rows.compiled.scan.is_unordered_listing()
+    }
+
     /// The cuboids that a cursor over these views would read.
     pub fn sources(&self, views: &[View]) -> Result<Vec<Source>> {
         let mut sources = Vec::new();

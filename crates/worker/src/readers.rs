@@ -30,6 +30,13 @@ pub struct Reader {
     pub closed: Cancel,
 }
 
+impl Reader {
+    /// Whether it moves at its client's pace, so that its coordinator renews it.
+    fn is_leased(&self) -> bool {
+        !self.streams.lock().is_empty() || self.scanner.get().is_some_and(Scanner::is_paged)
+    }
+}
+
 /// Each reader, and when it was last used.
 #[derive(Default)]
 pub struct Readers(Mutex<BTreeMap<ReaderId, (Arc<Reader>, Duration)>>);
@@ -74,13 +81,13 @@ impl Readers {
         closed.inspect(|(reader, _)| reader.closed.cancel());
     }
 
-    /// Drops idle readers. Streams get longer, since no other replica can take one over.
+    /// Drops idle readers. Those that are leased get longer, and outlast a few lost renewals.
     pub fn expire(&self, now: Duration, life: Duration) {
         self.0.lock().retain(|_, (reader, used)| {
             if Arc::strong_count(reader) > 1 {
                 *used = now;
             }
-            let life = if reader.streams.lock().is_empty() { life } else { 10 * life };
+            let life = if reader.is_leased() { 10 * life } else { life };
             now < *used + life
         });
     }

@@ -91,7 +91,11 @@ impl Query<'_> {
             if let Some(node) = node {
                 want.asked.push(node);
                 want.awaited += 1;
-                self.reader.nodes.insert(node);
+                if self.scan.is_unordered_listing() {
+                    self.reader.lease(node);
+                } else {
+                    self.reader.hold(node);
+                }
                 self.cursors.insert((node, at));
                 assigned.entry(node).or_default().push(at);
             }
@@ -143,7 +147,7 @@ impl Query<'_> {
             }
         }
         if self.cursors.range((node, 0)..=(node, usize::MAX)).next().is_none() {
-            self.reader.nodes.remove(&node);
+            self.reader.release(node);
         }
         Ok(wants.len() < before)
     }

@@ -13,5 +13,6 @@ mod model;
 mod network;
 mod regions;
 mod statements;
+mod streaming;
 mod workload;
 mod writes;
