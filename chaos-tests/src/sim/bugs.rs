@@ -2,8 +2,8 @@
 //! simulator owns, so pcube itself holds no switch for any of them.
 
 use pcube_bounds::Envelope;
+use pcube_node::restore_view;
 use pcube_protocol::node::{Call, Part, Read, Response, Stage};
-use pcube_worker::restore_view;
 
 use super::world::World;
 

@@ -4,16 +4,12 @@ use std::{collections::VecDeque, sync::Arc};
 
 use bytes::Bytes;
 use pcube_model::{Error, ErrorCode, Result};
+use pcube_node::{Assembly, decode, encode, restore_view};
 use pcube_protocol::{
     Changed,
     node::{Chunk, Item, Part, Read},
 };
 use pcube_segment::Router;
-use pcube_worker::{
-    Assembly,
-    node::{decode, encode},
-    restore_view,
-};
 use serde::{Deserialize, Serialize};
 
 use crate::{

@@ -3,20 +3,16 @@
 use std::{pin::pin, sync::Arc};
 
 use pcube_model::{Error, ErrorCode, Result};
-use pcube_protocol::node::{Call, Host, NodeId, Response};
-use pcube_worker::{
-    Worker,
-    node::{Context, Storage, Tuning, unavailable},
+use pcube_node::{Context, Storage, Tuning, unavailable};
+use pcube_protocol::{
+    RunningQuery,
+    node::{Call, Host, NodeId, Response},
 };
+use pcube_worker::Worker;
 
 use crate::{
-    catalog::Shard,
-    cluster::Liveness,
-    ledger::Ledger,
-    reader::Leases,
-    running::Running,
-    usage::Usage,
-    write::{Inserts, Writer},
+    catalog::Shard, insert_queue::Inserts, leases::Leases, ledger::Ledger, liveness::Liveness,
+    running::Running, usage::Usage, writer::Writer,
 };
 
 /// A coordinator. Its methods mirror [`Database`](pcube_protocol::Database), and their futures
@@ -37,13 +33,13 @@ pub struct Coordinator {
 }
 
 impl Coordinator {
-    pub(crate) fn open(
+    pub(crate) fn new(
         context: &Arc<Context>,
         storage: Storage,
         worker: Option<Arc<Worker>>,
         founding_voters: usize,
     ) -> Result<Arc<Self>> {
-        let coordinator = Arc::new(Self {
+        Ok(Arc::new(Self {
             context: context.clone(),
             ledger: Ledger::open(context, storage)?,
             worker,
@@ -54,13 +50,7 @@ impl Coordinator {
             running: Running::default(),
             usage: Usage::default(),
             founding_voters,
-        });
-        context.spawn(coordinator.clone().keep_house());
-        context.spawn(coordinator.clone().keep_shards_in_shape());
-        context.spawn(coordinator.clone().keep_policies());
-        context.spawn(coordinator.clone().renew_leases());
-        context.spawn(coordinator.clone().replace_stranded_shards());
-        Ok(coordinator)
+        }))
     }
 
     pub(crate) fn host(&self) -> &(dyn Host + 'static) {
@@ -80,17 +70,14 @@ impl Coordinator {
         self.worker.as_ref().filter(|_| node == self.id())
     }
 
-    /// Answers a peer.
-    pub(crate) async fn serve(&self, call: Call) -> Result<Response> {
-        match call {
-            Call::Raft { packets, .. } => {
-                self.ledger.groups.receive(&packets).map(|()| Response::Done)
-            }
-            Call::Join(introduction) => self.admit(introduction).await,
-            Call::Heartbeat(heartbeat) => self.hear(heartbeat).map(Response::News),
-            Call::Propose(command) => self.ledger.propose(command).await,
-            _ => Err(unavailable(format!("node {} holds no shards", self.id()))),
-        }
+    /// The statements that are running here.
+    pub fn running(&self) -> Vec<RunningQuery> {
+        self.running.list(self.host().now())
+    }
+
+    /// Stops a running statement, and says whether there was one of that id.
+    pub fn cancel(&self, id: u64) -> bool {
+        self.running.cancel(id)
     }
 
     /// Asks a node, and waits for as long as its heartbeats keep coming.
@@ -129,15 +116,6 @@ impl Coordinator {
             }
         }
         Err(failure)
-    }
-
-    /// Aborts this node's unfinished writes, and hands the catalog to a peer.
-    pub(crate) async fn prepare_to_stop(&self) -> Result<()> {
-        /// Replaying this much takes less time than writing a checkpoint.
-        const SHORT_LOG_BYTES: u64 = 32 << 10;
-        self.host().timeout(self.tuning().suspect_after, self.close_session()).await;
-        self.ledger.groups.hand_over(&self.context).await?;
-        self.ledger.checkpoint(SHORT_LOG_BYTES).await
     }
 }
 

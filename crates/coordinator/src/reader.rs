@@ -1,17 +1,16 @@
 //! A statement's hold on the workers' cursors and streams.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, VecDeque},
+    collections::{BTreeSet, VecDeque},
     sync::Arc,
 };
 
 use bytes::Bytes;
 use futures::future::join_all;
-use parking_lot::Mutex;
 use pcube_model::{Batch, Error, Expr, Result, Schema, Summarize};
+use pcube_node::{Assembly, restore_view};
 use pcube_protocol::node::{Call, Item, NodeId, Part, Read, ReaderId, Response, ShardId};
 use pcube_segment::View;
-use pcube_worker::{Assembly, restore_view};
 
 use crate::{
     Coordinator,
@@ -26,13 +25,6 @@ pub struct Reader {
     nodes: BTreeSet<NodeId>,
     has_leases: bool,
 }
-
-/// The workers on which each live reader has streams, or cursors that list plain rows.
-///
-/// A reader opens all its streams at the start, to see one version, and may come to the last of
-/// them hours later. So they are renewed until it is dropped, and expire only if this node is lost.
-#[derive(Default)]
-pub struct Leases(Mutex<BTreeSet<(NodeId, ReaderId)>>);
 
 /// A stream from one replica.
 pub struct Stream {
@@ -80,7 +72,7 @@ impl Reader {
     /// The same, for something that is kept however slowly the client reads.
     pub fn lease(&mut self, node: NodeId) {
         self.hold(node);
-        self.coordinator.leases.0.lock().insert((node, self.id));
+        self.coordinator.leases.add(node, self.id);
         self.has_leases = true;
     }
 
@@ -88,7 +80,7 @@ impl Reader {
     pub fn release(&mut self, node: NodeId) {
         self.nodes.remove(&node);
         if self.has_leases {
-            self.coordinator.leases.0.lock().remove(&(node, self.id));
+            self.coordinator.leases.remove(node, self.id);
         }
     }
 
@@ -182,10 +174,7 @@ impl Coordinator {
     pub(crate) async fn renew_leases(self: Arc<Self>) {
         loop {
             self.host().sleep(self.tuning().cursor_life).await;
-            let mut readers: BTreeMap<NodeId, Vec<ReaderId>> = BTreeMap::new();
-            for &(node, reader) in self.leases.0.lock().iter() {
-                readers.entry(node).or_default().push(reader);
-            }
+            let readers = self.leases.by_node();
             // A stream outlives several renewals, so one that fails can wait for the next.
             let calls = readers.into_iter().map(|(node, ids)| self.call(node, Call::Renew(ids)));
             join_all(calls.collect::<Vec<_>>()).await;

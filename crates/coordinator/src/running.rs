@@ -7,8 +7,6 @@ use pcube_bounds::Stopped;
 use pcube_model::{Error, ErrorCode, Result};
 use pcube_protocol::{Cancel, Outcome, RunningQuery};
 
-use crate::Coordinator;
-
 const SHOWN_BYTES: usize = 1024;
 
 #[derive(Default)]
@@ -35,6 +33,20 @@ pub struct Slot<'a> {
 }
 
 impl Running {
+    pub fn list(&self, now: Duration) -> Vec<RunningQuery> {
+        let describe = |(&id, entry): (&u64, &Entry)| RunningQuery {
+            id,
+            sql: entry.sql.clone(),
+            elapsed: now.saturating_sub(entry.started),
+        };
+        self.0.lock().entries.iter().map(describe).collect()
+    }
+
+    /// Says whether there was a statement of that id.
+    pub fn cancel(&self, id: u64) -> bool {
+        self.0.lock().entries.get(&id).inspect(|entry| entry.cancel.cancel()).is_some()
+    }
+
     pub fn enter(
         &self,
         sql: &str,
@@ -99,21 +111,4 @@ pub fn log_end(sql: &str, elapsed: Duration, outcome: &Result<Outcome>) {
 fn too_many(most: usize, what: &str) -> Error {
     let message = format!("{most} {what} are already running here, which is the limit; try later");
     Error::new(ErrorCode::LimitExceeded, message)
-}
-
-impl Coordinator {
-    /// The statements that are running here.
-    pub fn running(&self) -> Vec<RunningQuery> {
-        let describe = |(&id, entry): (&u64, &Entry)| RunningQuery {
-            id,
-            sql: entry.sql.clone(),
-            elapsed: self.context.since(entry.started),
-        };
-        self.running.0.lock().entries.iter().map(describe).collect()
-    }
-
-    /// Stops a running statement, and says whether there was one of that id.
-    pub fn cancel(&self, id: u64) -> bool {
-        self.running.0.lock().entries.get(&id).inspect(|entry| entry.cancel.cancel()).is_some()
-    }
 }

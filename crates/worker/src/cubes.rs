@@ -5,7 +5,7 @@ use pcube_protocol::node::{CubeAnswer, CubeQuestion, ShardAt};
 use pcube_scan::Scanner;
 use pcube_segment::{Survey, View};
 
-use crate::{Worker, damage::guarded};
+use crate::{Worker, shard::guarded};
 
 impl Worker {
     pub(crate) async fn about_cubes(

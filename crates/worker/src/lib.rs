@@ -3,22 +3,17 @@
 //! A [`Worker`] holds replicas of many shards on one log. It stages writes unseen, makes them
 //! visible in the order that the catalog decided, and answers for any recent committed state. It
 //! decides nothing itself but when to merge, and it knows nothing of tables or SQL.
-//!
-//! [`node`] is what workers share with coordinators: settings, peers and the Raft driver.
 
-mod chunks;
 mod cubes;
-mod damage;
 mod health;
 mod merge_policy;
-pub mod node;
 mod queries;
 mod readers;
+mod segment_disk;
 mod shard;
 mod shards;
 mod streams;
 mod upkeep;
 mod worker;
 
-pub use chunks::{Assembly, chunks, restore_view};
 pub use worker::Worker;

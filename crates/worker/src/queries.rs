@@ -12,9 +12,8 @@ use pcube_scan::{Cursor, Scanner};
 
 use crate::{
     Worker,
-    damage::guarded,
     readers::{OpenCursor, Reader},
-    shard::{Piece, Shard},
+    shard::{Piece, Shard, guarded},
 };
 
 /// Where a shard's part of the round begins.

@@ -10,16 +10,27 @@ use parking_lot::Mutex;
 use pcube_model::{Error, ErrorCode, Result};
 use pcube_protocol::{
     Cancel,
-    node::{ReaderId, ShardId},
+    node::{Item, ReaderId, ShardId},
 };
 use pcube_scan::{Cursor, Scanner};
 
-use crate::{shard::Piece, streams::Stream};
+use crate::shard::{Piece, Pin};
 
 const MAX_READERS: usize = 4096;
 
 /// A cursor, and the segments that it reads.
 pub type OpenCursor = (Cursor, Arc<[Piece]>);
+
+pub type Items = Box<dyn Iterator<Item = Result<Item>> + Send>;
+
+/// A read of one shard, as far as it has got.
+pub struct Stream {
+    pub items: Items,
+    /// The segments that the items are made from.
+    pub pieces: Arc<[Piece]>,
+    pub position: u64,
+    pub _history: Option<Pin>,
+}
 
 /// One statement's cursors and streams. Each is taken out while it is in use.
 #[derive(Default)]

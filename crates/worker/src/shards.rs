@@ -1,16 +1,14 @@
 //! All of a worker's replicas, as the state machines of its Raft groups.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, ops::Deref, sync::Arc};
 
 use parking_lot::RwLock;
 use pcube_model::Result;
+use pcube_node::{Context, Machines, decode, unavailable};
 use pcube_protocol::node::{ShardId, Signal};
 use pcube_replica::{Checkpoint, Disk, Node};
 
-use crate::{
-    node::{Context, Machines, decode, unavailable},
-    shard::{Shard, Store},
-};
+use crate::shard::{Shard, Store};
 
 pub struct Shards {
     context: Arc<Context>,
@@ -50,7 +48,18 @@ impl Shards {
     }
 }
 
-impl Machines for Arc<Shards> {
+/// The replicas, as the Raft task holds them.
+pub struct ShardMachines(pub Arc<Shards>);
+
+impl Deref for ShardMachines {
+    type Target = Shards;
+
+    fn deref(&self) -> &Shards {
+        &self.0
+    }
+}
+
+impl Machines for ShardMachines {
     type Reply = Result<()>;
 
     fn restore(&mut self, shard: ShardId, index: u64, checkpoint: Checkpoint) -> Result<()> {

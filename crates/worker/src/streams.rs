@@ -4,25 +4,15 @@ use std::{iter, sync::Arc};
 
 use pcube_bounds::Envelope;
 use pcube_model::{Expr, ExprKind, Layout, Recipe, Result, Summarize};
+use pcube_node::{chunks, unavailable};
 use pcube_protocol::node::{Design, Excerpt, Item, Part, Read, ReaderId, ShardAt, ShardId};
 use pcube_segment::View;
 
 use crate::{
-    Worker, chunks,
-    damage::guarded,
-    node::unavailable,
-    shard::{Change, Piece, Pin},
+    Worker,
+    readers::{Items, Stream},
+    shard::{Change, Piece, guarded},
 };
-
-type Items = Box<dyn Iterator<Item = Result<Item>> + Send>;
-
-pub struct Stream {
-    items: Items,
-    /// The segments that the items are made from.
-    pieces: Arc<[Piece]>,
-    position: u64,
-    _history: Option<Pin>,
-}
 
 impl Worker {
     pub(crate) async fn open_stream(&self, id: ReaderId, at: ShardAt, read: Read) -> Result<()> {

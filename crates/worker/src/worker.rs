@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use pcube_model::{Error, ErrorCode, Result};
+use pcube_node::{Context, Groups, Miss, Storage, encode};
 use pcube_protocol::{
     Cancel,
     node::{Call, ReaderId, Response, ShardId, Stage},
@@ -12,11 +13,10 @@ use pcube_scan::DecodedCuboids;
 use tokio::sync::Semaphore;
 
 use crate::{
-    damage::SegmentDisk,
-    node::{Context, Groups, Miss, Storage, encode},
     readers::Readers,
+    segment_disk::SegmentDisk,
     shard,
-    shards::Shards,
+    shards::{ShardMachines, Shards},
 };
 
 /// A large merge takes about 500 MB.
@@ -26,7 +26,7 @@ const MAX_LARGE_MERGES: usize = 2;
 pub struct Worker {
     pub(crate) context: Arc<Context>,
     pub(crate) shards: Arc<Shards>,
-    pub(crate) groups: Groups<Arc<Shards>>,
+    pub(crate) groups: Groups<ShardMachines>,
     pub(crate) readers: Readers,
     pub(crate) decoded_cuboids: Arc<DecodedCuboids>,
     pub(crate) large_merges: Semaphore,
@@ -40,7 +40,7 @@ impl Worker {
         let storage = Storage { disk, log: storage.log };
         let worker = Arc::new(Self {
             context: context.clone(),
-            groups: Groups::open(context, storage, shards.clone())?,
+            groups: Groups::open(context, storage, ShardMachines(shards.clone()))?,
             shards,
             readers: Readers::default(),
             decoded_cuboids: Arc::default(),
@@ -145,7 +145,7 @@ impl Worker {
     }
 
     async fn rebuild(&self, shard: ShardId) -> Result<()> {
-        let repair = move |node: &mut Node, shards: &mut Arc<Shards>| {
+        let repair = move |node: &mut Node, shards: &mut ShardMachines| {
             // The order may be a late repeat, for a copy that has been rebuilt since.
             let is_damaged = shards.get(shard).is_ok_and(|shard| shard.state().damage.is_some());
             if is_damaged && node.repair(shard).is_ok() {

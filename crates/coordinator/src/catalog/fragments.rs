@@ -8,8 +8,8 @@ use std::{collections::BTreeMap, ops::Range};
 
 use bytes::Bytes;
 use pcube_model::{Error, Result};
+use pcube_node::decode;
 use pcube_protocol::node::TxnId;
-use pcube_worker::node::decode;
 use serde::{Deserialize, Serialize};
 
 use super::Action;

@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use pcube_model::Result;
+use pcube_node::unavailable;
 use pcube_protocol::node::{NodeId, ShardId};
-use pcube_worker::node::unavailable;
 
 use super::{Catalog, Table};
 

@@ -2,9 +2,9 @@
 
 use bytes::Bytes;
 use pcube_model::Result;
+use pcube_node::{decode, encode};
 use pcube_protocol::node::ShardId;
 use pcube_replica::Checkpoint;
-use pcube_worker::node::{decode, encode};
 use serde::{Deserialize, Serialize};
 
 use super::{Catalog, Fragments};

@@ -7,14 +7,12 @@ use pcube_model::Result;
 use pcube_protocol::node::{Call, NodeId};
 use pcube_replica::Node;
 
-use super::{
-    liveness::Heartbeats,
-    placement::{Condition, Group, Map, Order, Site},
-};
+use super::placement::{Condition, Group, Map, Order, Site};
 use crate::{
     Coordinator,
     catalog::{Catalog, Command, Definition, Enrolled, NewShard, Shard, Table, TableId},
     ledger::GROUP,
+    liveness::Heartbeats,
 };
 
 /// Stands for a table that has no id yet.

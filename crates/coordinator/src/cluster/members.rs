@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use pcube_model::{Error, ErrorCode, Result};
+use pcube_node::unavailable;
 use pcube_protocol::node::{Heartbeat, Introduction, News, Response, Role, ShardId, ShardNews};
-use pcube_worker::node::unavailable;
 
 use crate::{
     Coordinator,

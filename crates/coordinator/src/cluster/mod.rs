@@ -5,10 +5,7 @@
 //! about a node costs time, or a copy that was not needed.
 
 mod housekeeping;
-mod liveness;
 mod members;
 mod placement;
 mod shape;
 mod status;
-
-pub use liveness::Liveness;

@@ -5,10 +5,10 @@ use std::{collections::BTreeMap, sync::Arc};
 use pcube_model::{ErrorCode, Result};
 use pcube_protocol::node::ShardId;
 
-use super::liveness::Heartbeats;
 use crate::{
     Coordinator,
     catalog::{Command, Shard, Table},
+    liveness::Heartbeats,
     write::Cut,
 };
 

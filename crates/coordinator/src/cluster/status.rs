@@ -2,8 +2,7 @@
 
 use pcube_protocol::{ClusterStatus, NodeStatus, ReplicaStatus, ShardStatus};
 
-use super::liveness::Heartbeats;
-use crate::{Coordinator, catalog::Table};
+use crate::{Coordinator, catalog::Table, liveness::Heartbeats};
 
 impl Coordinator {
     /// The nodes and shards as this coordinator sees them. It needs no quorum, since it is wanted

@@ -8,9 +8,9 @@ use std::{
 };
 
 use pcube_model::{Error, ErrorCode, Result};
+use pcube_node::Storage;
 use pcube_protocol::node::Role;
 use pcube_replica::{Disk, EngineLog, FileDisk};
-use pcube_worker::node::Storage;
 
 use super::{Stores, join::Papers};
 

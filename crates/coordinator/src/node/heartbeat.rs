@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use pcube_model::{Error, ErrorCode, Result};
 use pcube_protocol::node::{Call, Heartbeat, News, Response};
 
-use super::member::Parts;
+use super::parts::Parts;
 
 pub struct Heart {
     parts: Parts,

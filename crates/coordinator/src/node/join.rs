@@ -7,9 +7,9 @@ use std::{sync::Arc, time::Duration};
 
 use futures::future::join_all;
 use pcube_model::{Error, ErrorCode, Result};
+use pcube_node::{Identity, decode, encode, unavailable};
 use pcube_protocol::node::{Call, Host, Introduction, Request, Response, Role, Transport};
 use pcube_replica::Disk;
-use pcube_worker::node::{Identity, decode, encode, unavailable};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 

@@ -8,19 +8,18 @@ use std::sync::{
 use futures::future::BoxFuture;
 use parking_lot::Mutex;
 use pcube_model::{Error, ErrorCode, Result};
+use pcube_node::{Context, Identity, Storage, unavailable};
 use pcube_protocol::node::{
     Call, Host, Introduction, NodeId, Request, Response, Role, Service, Signal, Transport,
 };
 use pcube_replica::Disk;
-use pcube_worker::{
-    Worker,
-    node::{Context, Identity, Storage, unavailable},
-};
+use pcube_worker::Worker;
 
 use super::{
     Config,
     heartbeat::Heart,
     join::{Applicant, Papers, Way},
+    parts::Parts,
 };
 use crate::{Coordinator, catalog::FOUNDER, ledger::Ledger};
 
@@ -47,39 +46,6 @@ pub struct Member {
     obstacle: Mutex<Option<Error>>,
     is_stopped: AtomicBool,
     joined: Signal,
-}
-
-/// What runs in a node that has an id.
-#[derive(Clone)]
-pub struct Parts {
-    pub context: Arc<Context>,
-    pub coordinator: Option<Arc<Coordinator>>,
-    pub worker: Option<Arc<Worker>>,
-}
-
-impl Parts {
-    pub fn failure(&self) -> Option<&Error> {
-        let catalog = self.coordinator.as_ref().and_then(|it| it.ledger.groups.failure());
-        catalog.or_else(|| self.worker.as_ref()?.failure())
-    }
-
-    /// What is skipped here is done at the next start, so failures do not matter.
-    async fn stop(&self) {
-        if let Some(coordinator) = &self.coordinator {
-            coordinator.prepare_to_stop().await.ok();
-            coordinator.hear_own_worker().await.ok();
-        }
-        if let Some(worker) = &self.worker {
-            worker.prepare_to_stop().await.ok();
-        }
-        self.context.stop();
-        if let Some(worker) = &self.worker {
-            worker.stop().await;
-        }
-        if let Some(coordinator) = &self.coordinator {
-            coordinator.ledger.groups.stop().await;
-        }
-    }
 }
 
 impl Member {

@@ -5,6 +5,7 @@ mod folder;
 mod heartbeat;
 mod join;
 mod member;
+mod parts;
 mod survivor;
 mod threads;
 
@@ -13,8 +14,8 @@ use std::{path::PathBuf, sync::Arc};
 use folder::Folder;
 pub use member::{Member, Stores};
 use pcube_model::{Error, Result};
+use pcube_node::Tuning;
 use pcube_protocol::node::{NodeId, Role, Service, Transport};
-use pcube_worker::node::Tuning;
 pub use survivor::Survivor;
 use threads::{Threads, block_on};
 

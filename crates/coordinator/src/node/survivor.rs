@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use pcube_model::{Error, Result};
+use pcube_node::decode;
 use pcube_protocol::node::Role;
 use pcube_replica::{Config, Event, Node};
-use pcube_worker::node::decode;
 
 use super::{folder::Folder, join::Papers};
 use crate::{catalog::Catalog, ledger::GROUP};

@@ -15,8 +15,8 @@ use std::{
 use pcube_bounds::{Answer, CompiledScan, Stats, Stopped};
 use pcube_exec::{Effort, Next, Progress, Report};
 use pcube_model::{Error, ErrorCode, Limits, Plan, Result, Scan};
+use pcube_node::unavailable;
 use pcube_protocol::{Cancel, Frame, node::NodeId};
-use pcube_worker::node::unavailable;
 
 pub use self::output::Output;
 use crate::{

@@ -5,11 +5,11 @@ use std::{collections::BTreeMap, time::Duration};
 use futures::{StreamExt, stream::FuturesUnordered};
 use pcube_exec::{Effort, Progress, Report};
 use pcube_model::{Error, ErrorCode, Result};
+use pcube_node::unavailable;
 use pcube_protocol::{
     Cancel,
     node::{Call, NodeId, Refine, Response},
 };
-use pcube_worker::node::unavailable;
 
 use super::Query;
 use crate::{Coordinator, coordinator::is_replica_failure};

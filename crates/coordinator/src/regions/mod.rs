@@ -6,7 +6,6 @@
 
 mod advice;
 mod policies;
-mod sieve;
 mod summarize;
 
 use std::sync::Arc;
@@ -17,8 +16,6 @@ use pcube_model::{Error, Field, Model, Recipe, Result, Value};
 use pcube_protocol::node::{Excerpt, Read};
 use pcube_segment::{BlockHeader, View};
 pub use policies::due;
-pub use sieve::Sieves;
-pub use summarize::Summarized;
 
 use crate::{
     Coordinator,

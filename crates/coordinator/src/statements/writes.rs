@@ -1,9 +1,9 @@
 //! `INSERT`, `UPDATE`, `DELETE` and `TRUNCATE`.
 
 use pcube_model::Result;
+use pcube_node::encode;
 use pcube_protocol::{Changed, Request};
 use pcube_sql::{Change, Write};
-use pcube_worker::node::encode;
 
 use super::Execution;
 use crate::{

@@ -8,11 +8,11 @@ use std::{collections::VecDeque, mem, sync::Arc};
 use bytes::Bytes;
 use futures::channel::oneshot;
 use pcube_model::{Batch, Column, Result};
+use pcube_node::unavailable;
 use pcube_segment::Segment;
-use pcube_worker::node::unavailable;
 
-use super::Txn;
-use crate::{catalog::Table, regions::Sieves};
+use super::{Txn, sieve::Sieves};
+use crate::catalog::Table;
 
 /// Encoding less than this takes no longer than handing it to another thread.
 const TRIVIAL_BYTES: usize = 16 << 10;

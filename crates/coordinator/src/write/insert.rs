@@ -3,57 +3,21 @@
 //! A table has one round of them in flight. Those that arrive meanwhile wait, and then share the
 //! next round: one segment a shard, one commit, one version.
 
-use std::{
-    collections::{BTreeMap, BTreeSet, VecDeque},
-    mem,
-    panic::AssertUnwindSafe,
-    pin::pin,
-    sync::Arc,
-};
+use std::{mem, panic::AssertUnwindSafe, pin::pin, sync::Arc};
 
 use futures::{
     FutureExt,
     channel::oneshot,
     future::{Either, select},
 };
-use parking_lot::Mutex;
 use pcube_model::{Batch, Error, ErrorCode, Result};
 
 use super::{Appender, Written, append::pad, lost_race};
 use crate::{
     Coordinator,
     catalog::{Key, TableId},
+    insert_queue::Insert,
 };
-
-/// The inserts that wait for each table. A table is listed while a task is serving it.
-#[derive(Default)]
-pub struct Inserts(Mutex<BTreeMap<TableId, VecDeque<Insert>>>);
-
-struct Insert {
-    rows: Batch,
-    key: Option<Key>,
-    reply: oneshot::Sender<Result<Written>>,
-}
-
-impl Inserts {
-    /// Takes the next round, in which no key comes twice. An empty one retires the task.
-    fn next_round(&self, table: TableId, most_bytes: usize) -> Vec<Insert> {
-        let mut tables = self.0.lock();
-        let waiting = tables.entry(table).or_default();
-        let (mut round, mut keys, mut bytes) = (Vec::new(), BTreeSet::new(), 0);
-        while bytes < most_bytes
-            && let Some(insert) =
-                waiting.pop_front_if(|insert| insert.key.is_none_or(|key| keys.insert(key.name)))
-        {
-            bytes += insert.rows.heap_bytes();
-            round.push(insert);
-        }
-        if round.is_empty() {
-            tables.remove(&table);
-        }
-        round
-    }
-}
 
 impl Coordinator {
     pub(crate) async fn insert(
@@ -63,13 +27,7 @@ impl Coordinator {
         key: Option<Key>,
     ) -> Result<Written> {
         let (reply, written) = oneshot::channel();
-        let is_first = {
-            let mut tables = self.inserts.0.lock();
-            let is_first = !tables.contains_key(&table);
-            tables.entry(table).or_default().push_back(Insert { rows, key, reply });
-            is_first
-        };
-        if is_first {
+        if self.inserts.push(table, Insert { rows, key, reply }) {
             self.context.spawn(self.clone().serve_inserts(table));
         }
         match select(written, pin!(self.context.stopped())).await {

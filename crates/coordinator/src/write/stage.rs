@@ -6,23 +6,17 @@ use bytes::Bytes;
 use futures::future::try_join_all;
 use pcube_bounds::Envelope;
 use pcube_model::{Expr, Recipe, Result, Summarize};
+use pcube_node::{chunks, restore_view, unavailable};
 use pcube_protocol::node::{Call, Part, Response, Stage};
-use pcube_worker::{chunks, node::unavailable, restore_view};
+use pcube_segment::Blocks;
 
-use super::Txn;
+use super::{Txn, txn::Staged};
 use crate::{
     Coordinator,
-    catalog::{Shard, ShardWrite, Table, TableId},
+    catalog::{Shard, ShardWrite, Table},
     coordinator::is_replica_failure,
     ledger::RETRY,
 };
-
-/// What a write has staged on one shard.
-pub(super) struct Staged {
-    pub table: TableId,
-    pub write: ShardWrite,
-    parts: u32,
-}
 
 impl Txn {
     /// Stages an encoded segment, less its `deletions`. Its rows must belong in `shard`.
@@ -37,6 +31,15 @@ impl Txn {
         let position = self.next_part(table, shard, |write| write.added.add(&added));
         for chunk in chunks(segment, deletions, self.coordinator.tuning().chunk_bytes) {
             self.stage(table, shard, position, Part::Add(chunk)).await?;
+        }
+        Ok(())
+    }
+
+    /// Stages summarized cells, dealt out among the shards.
+    pub async fn add_blocks(&self, table: &Table, blocks: Blocks) -> Result<()> {
+        let ranges: Vec<_> = (0..table.shards.len()).map(|position| table.keys(position)).collect();
+        for (position, segment) in blocks.deal(&ranges, self.coordinator().host().random())? {
+            self.add_segment(table, &table.shards[position], segment.into(), Bytes::new()).await?;
         }
         Ok(())
     }

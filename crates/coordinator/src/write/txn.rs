@@ -1,7 +1,7 @@
 //! One attempt at a write. It takes effect by one entry in the catalog's log, or never.
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::BTreeMap,
     mem,
     sync::{
         Arc,
@@ -12,39 +12,23 @@ use std::{
 use futures::future::{join_all, try_join_all};
 use parking_lot::Mutex;
 use pcube_model::Result;
+use pcube_node::{encode, unavailable};
 use pcube_protocol::node::{NodeId, ShardId, TxnId};
 use pcube_segment::Router;
-use pcube_worker::node::{encode, unavailable};
 
-use super::stage::Staged;
 use crate::{
     Coordinator,
     catalog::{
-        Action, Command, Definition, Effect, Finished, Key, SessionId, Shard, Table, TableId,
+        Action, Command, Definition, Effect, Key, SessionId, Shard, ShardWrite, Table, TableId,
     },
     ledger::RETRY,
 };
 
-/// A coordinator's session in the catalog, and the writes that it has open.
-#[derive(Default)]
-pub struct Writer {
-    session: tokio::sync::Mutex<Option<SessionId>>,
-    numbers: Mutex<Numbers>,
-}
-
-#[derive(Default)]
-struct Numbers {
-    next: u64,
-    open: BTreeSet<u64>,
-}
-
-impl Writer {
-    fn step(&self, txn: TxnId, action: Action) -> Command {
-        let numbers = self.numbers.lock();
-        let finished =
-            Finished { below: numbers.next, except: numbers.open.iter().copied().collect() };
-        Command::Step { txn, finished, action }
-    }
+/// What a write has staged on one shard.
+pub(super) struct Staged {
+    pub table: TableId,
+    pub write: ShardWrite,
+    pub parts: u32,
 }
 
 /// A write in progress. Dropping it before it commits aborts it.

@@ -6,11 +6,11 @@ use futures::future::{BoxFuture, pending};
 use parking_lot::Mutex;
 use pcube_coordinator::{Config, Node, Role, Tuning};
 use pcube_model::Result;
+use pcube_node::{decode, encode, unavailable};
 use pcube_protocol::{
     ClusterStatus, Database,
     node::{Request, Response, Service, Transport},
 };
-use pcube_worker::node::{decode, encode, unavailable};
 use tempfile::TempDir;
 
 use crate::harness::{eventually, unsplit};

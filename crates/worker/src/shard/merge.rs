@@ -3,15 +3,12 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use pcube_model::{Error, Result};
+use pcube_node::unavailable;
 use pcube_protocol::node::Design;
 use pcube_segment::View;
 
-use super::{Piece, Pin, Shard, State};
-use crate::{
-    damage::guarded,
-    merge_policy::{self, Run},
-    node::unavailable,
-};
+use super::{Piece, Pin, Shard, State, guarded};
+use crate::merge_policy::{self, Run};
 
 /// Small runs have a lane of their own, so that they do not pile up behind a long merge.
 #[derive(Clone, Copy, PartialEq, Eq)]

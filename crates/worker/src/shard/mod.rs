@@ -15,14 +15,13 @@ pub use history::{History, Pin};
 pub use merge::Lane;
 use parking_lot::{Mutex, MutexGuard};
 use pcube_model::{Error, ErrorCode, Result};
+use pcube_node::{Context, unavailable};
 use pcube_protocol::node::{Head, Signal, Stage};
 use pcube_replica::{Checkpoint, Node};
-pub use piece::{Change, Piece, Store};
+pub use piece::{Change, Piece, Store, guarded};
 pub use saved::blank;
 pub use state::{Staged, State};
 use tokio::sync::Mutex as Turn;
-
-use crate::node::{Context, unavailable};
 
 pub struct Shard {
     pub store: Store,

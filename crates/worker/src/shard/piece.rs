@@ -1,15 +1,20 @@
 //! A replica's segments, and the changes that writes make to them.
 
-use std::{iter, slice, sync::Arc, time::SystemTime};
+use std::{
+    iter,
+    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
+    slice,
+    sync::Arc,
+    time::SystemTime,
+};
 
 use bytes::Bytes;
 use parking_lot::Mutex;
 use pcube_model::{Error, ErrorCode, Expr, Result, Summarize};
+use pcube_node::{Context, chunks, restore_view};
 use pcube_protocol::node::{Chunk, Part, ShardId};
 use pcube_replica::{Disk, group_file};
 use pcube_segment::View;
-
-use crate::{chunks, damage::guarded, node::Context, restore_view};
 
 /// One segment of a replica, less its deleted rows.
 #[derive(Clone)]
@@ -142,4 +147,17 @@ impl Store {
             tracing::warn!("{error}");
         }
     }
+}
+
+/// Runs `read`, and replaces its outcome by a `Corrupt` error if one of `pieces` has lost bytes.
+///
+/// A block is checksummed when it is first read. Its file may be cut short or become unreadable
+/// later, and the mapping then holds zeros. So every use of segments goes through here.
+pub fn guarded<T>(pieces: &[Piece], read: impl FnOnce() -> Result<T>) -> Result<T> {
+    let check = || pieces.iter().try_for_each(|piece| piece.view.segment().check_intact());
+    check()?;
+    // Zeros may break an invariant of bytes that were already checked.
+    let outcome = catch_unwind(AssertUnwindSafe(read));
+    check()?;
+    outcome.unwrap_or_else(|panic| resume_unwind(panic))
 }

@@ -4,15 +4,12 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use bytes::Bytes;
 use pcube_model::{Error, Expr, Result};
+use pcube_node::{Assembly, decode, encode};
 use pcube_protocol::node::{Design, TxnId};
 use pcube_replica::Checkpoint;
 use serde::{Deserialize, Serialize};
 
 use super::{Change, History, Piece, Staged, State, Store};
-use crate::{
-    Assembly,
-    node::{decode, encode},
-};
 
 #[derive(Serialize, Deserialize)]
 struct Saved {

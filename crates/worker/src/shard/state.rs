@@ -10,10 +10,10 @@ use std::{
 };
 
 use pcube_model::{Error, ErrorCode, Result};
+use pcube_node::Assembly;
 use pcube_protocol::node::{Design, Head, Part, Stage, TxnId};
 
 use super::{Change, History, Piece, Store};
-use crate::Assembly;
 
 /// The parts of an undecided write, by position.
 #[derive(Default)]

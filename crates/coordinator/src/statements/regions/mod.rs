@@ -106,9 +106,9 @@ impl Execution<'_> {
             return error;
         }
         let write = |query: &Advice| query.sql(table.name(), |aggregate| call(aggregate, fields));
-        let plan =
+        let scan_of =
             |sql: &str| match pcube_sql::plan(sql, &self.coordinator.names(&self.catalog), &[]) {
-                Ok(pcube_sql::Statement::Select(select)) => Some(select.query.scan.clone()),
+                Ok(pcube_sql::Statement::Select(select)) => Some(select.leaf().query.scan.clone()),
                 _ => None,
             };
         let message = format!(
@@ -116,7 +116,7 @@ impl Execution<'_> {
              get bounds, or ask the nearest exact query: {}",
             table.name(),
             faults.join("; "),
-            advice.nearest_sql(&regions, write, plan),
+            advice.nearest_sql(&regions, write, scan_of),
         );
         Error::new(error.code, message)
     }

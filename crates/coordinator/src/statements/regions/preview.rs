@@ -5,8 +5,9 @@ use pcube_sql::Summarizing;
 
 use crate::{
     catalog::Table,
-    regions::{Region, Summarized},
+    regions::Region,
     statements::{Execution, show::list},
+    write::Summarized,
 };
 
 impl Execution<'_> {

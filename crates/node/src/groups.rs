@@ -8,13 +8,12 @@ use std::{
 
 use bytes::Bytes;
 use futures::channel::oneshot;
-use pcube_model::{Error, ErrorCode, Result};
+use pcube_model::{Error, Result};
 use pcube_protocol::node::Job;
 use pcube_replica::{Checkpoint, Disk, Event, GroupId, Log, Node, Packet, Refusal, TICK, Ticket};
-use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::mpsc;
 
-use super::{Context, outbox::Outbox, unavailable};
+use crate::{Context, decode, outbox::Outbox, unavailable};
 
 const INBOX_COMMANDS: usize = 4096;
 
@@ -282,28 +281,5 @@ impl<M: Machines> Driver<M> {
         if let Some(waiter) = self.reads.remove(&ticket) {
             drop(waiter.send(Err(Miss::Abandoned)));
         }
-    }
-}
-
-/// The first byte of every log entry, checkpoint, packet and backup part.
-const FORMAT: u8 = 1;
-
-/// The stored form of `value`: a format version, then postcard.
-pub fn encode(value: &impl Serialize) -> Result<Bytes> {
-    postcard::to_extend(value, vec![FORMAT]).map(Bytes::from).map_err(Error::internal)
-}
-
-/// The inverse of [`encode`].
-pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    let corrupt = |cause: &dyn std::fmt::Display| {
-        Error::new(ErrorCode::Corrupt, format!("a stored record cannot be read: {cause}"))
-    };
-    match bytes.split_first() {
-        Some((&FORMAT, rest)) => postcard::from_bytes(rest).map_err(|cause| corrupt(&cause)),
-        Some((format, _)) => Err(Error::new(
-            ErrorCode::Incompatible,
-            format!("a record has format {format} and this pcube reads {FORMAT}; use a newer one"),
-        )),
-        None => Err(corrupt(&"it is empty")),
     }
 }

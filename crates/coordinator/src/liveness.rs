@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
+use pcube_node::Context;
 use pcube_protocol::node::{Heartbeat, Membership, NodeId, ReplicaHealth, ShardId};
-use pcube_worker::node::Context;
 
 use crate::catalog::Shard;
 

@@ -80,7 +80,7 @@ impl Default for Tuning {
 }
 
 impl Tuning {
-    pub(super) fn raft(&self, node: NodeId, seed: u64) -> Config {
+    pub(crate) fn raft(&self, node: NodeId, seed: u64) -> Config {
         Config {
             // Replicas checkpoint by themselves at leisure; this catches a burst.
             checkpoint_bytes: 8 * self.checkpoint_bytes,

@@ -18,7 +18,7 @@ use pcube_protocol::node::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::Tuning;
+use crate::Tuning;
 
 /// A node's place in the world, fixed when it joins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

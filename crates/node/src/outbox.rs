@@ -8,7 +8,7 @@ use pcube_protocol::node::{Call, NodeId};
 use pcube_replica::Packet;
 use tokio::sync::mpsc;
 
-use super::{Context, encode};
+use crate::{Context, encode};
 
 const QUEUE_PACKETS: usize = 1024;
 const BATCH_BYTES: usize = 4 << 20;

@@ -1,29 +1,13 @@
-//! Keeps what was read from a damaged segment out of answers, merges and copies.
-//!
-//! A block is checksummed when it is first read. Its file may be cut short or become unreadable
-//! later, and the mapping then holds zeros. So each use of segments is followed by a check.
+//! Keeps the bytes of a damaged segment out of snapshots.
 
-use std::{
-    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
-    sync::Arc,
-};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use pcube_model::{Error, Result};
 use pcube_replica::{Chunks, Disk, file_group};
 use pcube_segment::Segment;
 
-use crate::{shard::Piece, shards::Shards};
-
-/// Runs `read`, and replaces its outcome by a `Corrupt` error if one of `pieces` has lost bytes.
-pub fn guarded<T>(pieces: &[Piece], read: impl FnOnce() -> Result<T>) -> Result<T> {
-    let check = || pieces.iter().try_for_each(|piece| piece.view.segment().check_intact());
-    check()?;
-    // Zeros may break an invariant of bytes that were already checked.
-    let outcome = catch_unwind(AssertUnwindSafe(read));
-    check()?;
-    outcome.unwrap_or_else(|panic| resume_unwind(panic))
-}
+use crate::shards::Shards;
 
 /// The shards' disk as Raft gets it. Segments are checked as they are sent in a snapshot, so that a
 /// damaged replica is taken out of service instead of being copied.

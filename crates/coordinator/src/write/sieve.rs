@@ -4,8 +4,8 @@ use std::{borrow::Cow, sync::Arc};
 
 use pcube_model::{Batch, Expr, Result, Value};
 
-use super::summarize::Gathering;
-use crate::{catalog::Table, write::Txn};
+use super::{Gathering, Txn};
+use crate::catalog::Table;
 
 /// A table's sieves, for one write. A row goes to the first that it matches.
 pub struct Sieves(Vec<(Option<Expr>, Gathering)>);
