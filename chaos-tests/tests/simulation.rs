@@ -1,5 +1,7 @@
 //! A quick share of the simulator's seeds, and proof that it would notice a bug.
 
+use std::fs;
+
 use pcube_chaos::{
     Tally,
     sim::{Bug, Simulation},
@@ -16,6 +18,7 @@ fn a_few_seeds_keep_every_promise() {
         total += simulation.run().unwrap_or_else(|why| panic!("{why}")).0;
     }
     assert!(total.counts.writes > 100 && total.counts.bounded_frames > 100, "{total}");
+    assert!(total.events.get("log purged") > Some(&20), "{total}");
 }
 
 #[test]
@@ -23,6 +26,12 @@ fn a_seed_gives_the_same_trace_every_time() {
     let fingerprints = [8, 9, 8, 9].map(|number| seed(number).run().unwrap().1);
     assert_eq!(fingerprints[..2], fingerprints[2..]);
     assert_ne!(fingerprints[0], fingerprints[1]);
+
+    // Whether a helper joins a scan is a race that shows only now and then, so none may exist.
+    // Only Linux lists threads like this.
+    let threads = fs::read_dir("/proc/self/task").into_iter().flatten().flatten();
+    let mut names = threads.flat_map(|thread| fs::read_to_string(thread.path().join("comm")));
+    assert_eq!(names.find(|name| name.starts_with("scan-")), None);
 }
 
 /// Seeds shift whenever pcube changes, so this searches for one that shows the bug.

@@ -9,7 +9,7 @@ use pcube_protocol::{
     ClusterStatus,
     node::{Call, Item, Read, Request, Response, Role, ShardAt},
 };
-use pcube_replica::{Config, Disk, Node};
+use pcube_replica::{Config, Disk, EngineLog, MemoryFolder, Node};
 
 use super::{
     site::{Process, Site},
@@ -59,11 +59,19 @@ fn check_heartbeats(world: &World, status: &ClusterStatus) -> Verdict {
     Ok(())
 }
 
-/// The files that a restart would remove, found by opening the log with a disk that only notes them.
+/// The files that a restart would remove, found by opening a copy of the log.
 fn leaked_files(volume: &Arc<Volume>) -> Result<Vec<String>> {
+    let copy = MemoryFolder::default();
+    copy.set_files(volume.log.files());
+    Ok(open_dry(&copy, volume)?.1)
+}
+
+/// Opens a node on `log`, with a disk that only notes the files of `volume` that it would remove.
+pub fn open_dry(log: &MemoryFolder, volume: &Arc<Volume>) -> Result<(Arc<EngineLog>, Vec<String>)> {
+    let log = Arc::new(log.open(1 << 20, || true)?);
     let disk = Arc::new(DryRun { volume: volume.clone(), removed: Mutex::default() });
-    Node::open(Config::new(1, 0), volume.log.clone(), disk.clone())?;
-    Ok(disk.removed.lock().clone())
+    Node::open(Config::new(1, 0), log.clone(), disk.clone())?;
+    Ok((log, disk.removed.lock().clone()))
 }
 
 struct DryRun {

@@ -9,6 +9,7 @@ use rand::RngExt;
 
 use super::{
     clients::Clients,
+    damage::damage_log,
     world::{Trap, Weather, World},
 };
 use crate::{FAILPOINTS, check::check_replicated, workload::Target};
@@ -26,13 +27,15 @@ enum Harm {
     Storm,
     DiskFault(Fault),
     Trap,
+    CutPurge,
+    LogDamage,
     Wipe,
     Corruption,
     Join,
     Drain,
 }
 
-const LOCAL_HARMS: [Harm; 8] = [
+const LOCAL_HARMS: [Harm; 10] = [
     Harm::Crash,
     Harm::Blackout,
     Harm::Shutdown,
@@ -41,6 +44,8 @@ const LOCAL_HARMS: [Harm; 8] = [
     Harm::DiskFault(Fault::Full),
     Harm::DiskFault(Fault::SyncFails),
     Harm::Trap,
+    Harm::CutPurge,
+    Harm::LogDamage,
 ];
 
 const CLUSTER_HARMS: [Harm; 10] = [
@@ -110,6 +115,14 @@ impl Nemesis {
             Harm::Storm => Some(self.change_weather()),
             Harm::DiskFault(fault) => Some(self.fail_disk(site, fault)),
             Harm::Trap => self.set_trap(),
+            Harm::CutPurge => {
+                world.state().traps.push(Trap::Purging);
+                None
+            }
+            Harm::LogDamage => {
+                process.host.life.end();
+                self.damage_log(site)
+            }
             Harm::Wipe | Harm::Corruption => self.destroy(site, harm).await,
             Harm::Join => {
                 (sites < MAX_SITES).then(|| world.add_site(Role::Worker)).map(|()| "worker joined")
@@ -168,6 +181,13 @@ impl Nemesis {
         ];
         self.world.state().traps.extend(traps.into_iter().flatten());
         None
+    }
+
+    fn damage_log(&self, site: usize) -> Option<&'static str> {
+        let mut volumes = self.world.state().sites[site].volumes.to_vec();
+        volumes.retain(|volume| !volume.log.files().is_empty());
+        let verdict = damage_log(&self.world, &self.world.executor.pick(&volumes)?);
+        verdict.map_err(|why| _ = self.world.state().alarm.get_or_insert(why)).ok()
     }
 
     async fn destroy(&mut self, site: usize, harm: Harm) -> Option<&'static str> {

@@ -1,9 +1,10 @@
 //! A whole cluster on one thread, with simulated time, network and disks. The nodes are pcube's
-//! own code from the SQL text down to the log and file traits, and a seed decides everything else.
+//! own code from the SQL text down to the log engine's files, and a seed decides everything else.
 
 mod audit;
 mod bugs;
 mod clients;
+mod damage;
 mod executor;
 mod faults;
 mod host;
@@ -41,6 +42,9 @@ const CLIENTS: usize = 3;
 
 /// Numbers of coordinators and workers. With none of either, one node does it all.
 const SHAPES: [[usize; 2]; 8] = [[0, 0], [1, 1], [1, 3], [1, 4], [3, 3], [3, 3], [3, 4], [3, 4]];
+
+/// Sizes of log files so small that the logs keep rotating, purging and rewriting them.
+const LOG_FILE_BYTES: [u64; 4] = [512, 2 << 10, 32 << 10, 256 << 10];
 
 /// How long faults go on.
 const STORM: Duration = Duration::from_secs(8);
@@ -129,7 +133,9 @@ async fn form_cluster(
     [coordinators, workers]: [usize; 2],
     tuning: Tuning,
 ) -> Verdict {
-    tracing::debug!(coordinators, workers, ?tuning);
+    let log_file_bytes = world.executor.pick(&LOG_FILE_BYTES).unwrap_or_default();
+    tracing::debug!(coordinators, workers, log_file_bytes, ?tuning);
+    world.state().log_file_bytes = log_file_bytes;
     world.state().tuning = tuning;
     // A shard made while a worker is given up for dead starts one short, but never with a minority.
     world.state().copies = workers.min(2);

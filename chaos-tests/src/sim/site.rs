@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use pcube_coordinator::{Config, Member, Stores, Tuning};
-use pcube_model::Result;
+use pcube_model::{Error, ErrorCode, Result};
 use pcube_protocol::node::{Host, Request, Response, Role, Transport};
 
 use super::{
@@ -103,7 +103,7 @@ impl World {
             let life = Life::new(&address);
             match executor.within(&life, async { self.start(site, &life) }).await {
                 Some(Ok(process)) => self.watch_over(site, process).await,
-                Some(Err(error)) => tracing::debug!("{address} cannot start: {error}"),
+                Some(Err(error)) => self.see_failure(&address, &error),
                 None => {}
             }
             life.end();
@@ -124,9 +124,9 @@ impl World {
         let tuning = self.state().tuning.clone();
         let config = Config { role, address, peers, tuning, ..Config::standalone("") };
         let stores = Stores {
-            disk: folder.mount(self, life).disk,
-            catalog: role.coordinates().then(|| catalog.mount(self, life)),
-            shards: role.works().then(|| shards.mount(self, life)),
+            disk: folder.mount_disk(self, life),
+            catalog: role.coordinates().then(|| catalog.mount(self, life)).transpose()?,
+            shards: role.works().then(|| shards.mount(self, life)).transpose()?,
         };
         let endpoint = Endpoint { world: self.clone(), site: index, life: life.clone() };
         let transport =
@@ -141,7 +141,18 @@ impl World {
         while !process.host.life.is_over() && process.member.failure().is_none() {
             self.executor.sleep(self.executor.millis(50..250)).await;
         }
-        tracing::debug!(failure = ?process.member.failure(), "{} is down", process.host.life.name);
+        match process.member.failure() {
+            Some(error) => self.see_failure(&process.host.life.name, &error),
+            None => tracing::debug!("{} is down", process.host.life.name),
+        }
+    }
+
+    /// No fault excuses a node that stops over damage or a bug, even if a restart would cure it.
+    fn see_failure(&self, node: &str, error: &Error) {
+        tracing::debug!("{node} is down: {error}");
+        if matches!(error.code, ErrorCode::Corrupt | ErrorCode::Internal) {
+            self.state().alarm.get_or_insert(format!("{node} stopped: {error}"));
+        }
     }
 
     pub fn black_out(&self) {

@@ -40,6 +40,8 @@ pub enum Trap {
     Copying,
     /// A node is in the middle of writing.
     Writing,
+    /// A node is in the middle of purging its log.
+    Purging,
     /// A node has reached this failpoint.
     Failpoint(&'static str),
 }
@@ -55,6 +57,7 @@ impl Trap {
             Self::Snapshot => "crash while receiving a snapshot",
             Self::Copying => "coordinator died during a split or merge",
             Self::Writing => "power cut in the middle of a write",
+            Self::Purging => "power cut in the middle of purging a log",
             Self::Failpoint(_) => "crash at a failpoint",
         }
     }
@@ -64,6 +67,8 @@ impl Trap {
 pub struct State {
     pub sites: Vec<Site>,
     pub tuning: Tuning,
+    /// The size at which a log starts a new file.
+    pub log_file_bytes: u64,
     /// No shard may have fewer replicas than this. It is zero once a node has been taken away.
     pub copies: usize,
     pub weather: Weather,
@@ -144,10 +149,15 @@ impl World {
     pub fn spring(&self, trap: Trap, life: &Life) -> bool {
         let springs = self.state().traps.contains(&trap) && self.executor.chance(0.4);
         if springs {
-            self.state().traps.retain(|set| *set != trap);
-            self.note(trap.name());
+            self.disarm(trap);
             life.end();
         }
         springs
+    }
+
+    /// Counts a trap that has sprung, and takes it away.
+    pub fn disarm(&self, trap: Trap) {
+        self.state().traps.retain(|set| *set != trap);
+        self.note(trap.name());
     }
 }

@@ -10,7 +10,9 @@
 //! ```
 //! # use std::sync::Arc;
 //! # use pcube_replica::*;
-//! let (log, disk) = (Arc::new(MemoryLog::default()), Arc::new(MemoryDisk::default()));
+//! let folder = tempfile::tempdir().expect("a folder");
+//! let log = Arc::new(EngineLog::open(&folder.path().join("log"))?);
+//! let disk = Arc::new(FileDisk::open(&folder.path().join("files"))?);
 //! let mut node = Node::open(Config::new(7, 42), log, disk)?;
 //! node.create(1, &[7], Checkpoint::default());
 //! let ticket = node.propose(1, "hello".into()).expect("a sole voter leads at once");
@@ -33,14 +35,15 @@ mod node;
 mod outbox;
 mod packet;
 mod record;
+mod recovery;
 mod roster;
 mod store;
 
 pub use config::{Config, TICK};
 pub use disk::{Chunks, Disk, FileDisk, file_group, group_file};
-pub use engine::EngineLog;
+pub use engine::{EngineLog, MemoryFolder};
 pub use event::{Checkpoint, Event, GroupId, MAX_ENTRY_BYTES, NodeId, Refusal, Status, Ticket};
 pub use log::{Change, Entry, Log, StoredGroup};
-pub use memory::{Fault, MemoryDisk, MemoryLog};
+pub use memory::{Fault, MemoryDisk};
 pub use node::Node;
 pub use packet::Packet;

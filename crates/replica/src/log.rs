@@ -1,9 +1,9 @@
-//! The log that all of a node's groups share, behind a trait so that a simulator can replace it.
+//! The log that all of a node's groups share, behind a trait so that a simulator can watch it.
 
-use std::ops::Range;
+use std::{fmt::Display, ops::Range};
 
 use bytes::Bytes;
-use pcube_model::Result;
+use pcube_model::{Error, ErrorCode, Result};
 pub use raft::eraftpb::Entry;
 
 use crate::GroupId;
@@ -21,12 +21,21 @@ pub trait Log: Send + Sync {
     fn write(&self, changes: &[Change], sync: bool) -> Result<()>;
 
     /// Frees the space of dropped entries if that pays, given about how much is still needed.
-    /// Returns the groups whose old entries stand in the way.
-    fn purge(&self, live_bytes: u64) -> Result<Vec<GroupId>>;
+    fn purge(&self, live_bytes: u64) -> Result<()>;
+}
+
+/// The error for a log that has lost something that was synced.
+pub(crate) fn not_whole(evidence: impl Display) -> Error {
+    let message = format!(
+        "{evidence}, so acknowledged writes may be missing; put back the log's files as they \
+         were, restore a backup, or in a cluster empty this node's data folder so that it is \
+         rebuilt from its peers"
+    );
+    Error::new(ErrorCode::Corrupt, message)
 }
 
 /// What a [`Log`] holds for a group, besides entries.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct StoredGroup {
     /// The group.
     pub group: GroupId,
@@ -34,6 +43,9 @@ pub struct StoredGroup {
     pub state: Bytes,
     /// The last [`Change::checkpoint`].
     pub checkpoint: Option<Bytes>,
+    /// The first entry held. Reopening may bring back dropped entries, which must be dropped again
+    /// before any are added.
+    pub first_index: Option<u64>,
 }
 
 /// A change to one group's log. Its parts take effect in the order listed.

@@ -1,12 +1,12 @@
-//! A log and a disk in memory, which fail and lose data in the ways that real ones may.
+//! A disk in memory, which fails and loses data in the ways that a real one may.
 
-use std::{collections::BTreeMap, ops::Range};
+use std::{collections::BTreeMap, io, path::Path};
 
 use bytes::Bytes;
 use parking_lot::Mutex;
 use pcube_model::{Error, ErrorCode, Result};
 
-use crate::{Change, Disk, Entry, GroupId, Log, StoredGroup, store::entry_bytes};
+use crate::Disk;
 
 /// A way for writes to fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,123 +18,15 @@ pub enum Fault {
 }
 
 impl Fault {
-    fn error(self, name: &str) -> Error {
-        let cause = match self {
+    pub(crate) fn cause(self) -> io::Error {
+        io::Error::other(match self {
             Self::Full => "No space left on device",
             Self::SyncFails => "Input/output error",
-        };
-        Error::new(ErrorCode::Io, format!("cannot write {name}: {cause}"))
-    }
-}
-
-/// A [`Log`] in memory.
-#[derive(Default)]
-pub struct MemoryLog(Mutex<LogState>);
-
-#[derive(Default)]
-struct LogState {
-    visible: Groups,
-    durable: Groups,
-    unsynced: Vec<Change>,
-    syncs: u64,
-    fault: Option<Fault>,
-}
-
-#[derive(Clone, Default)]
-struct Groups(BTreeMap<GroupId, (StoredGroup, BTreeMap<u64, Entry>)>);
-
-impl Groups {
-    fn apply(&mut self, change: &Change) {
-        if change.clear {
-            self.0.remove(&change.group);
-        }
-        let (stored, entries) = self.0.entry(change.group).or_default();
-        if let Some(index) = change.drop_before {
-            *entries = entries.split_off(&index);
-        }
-        if let Some(first) = change.entries.first() {
-            let last = entries.last_key_value().map(|(index, _)| *index);
-            assert!(last.is_none_or(|last| first.index <= last + 1), "appended past a gap");
-            entries.split_off(&first.index);
-        }
-        entries.extend(change.entries.iter().map(|entry| (entry.index, entry.clone())));
-        (stored.group, stored.state) = (change.group, change.state.clone());
-        if change.checkpoint.is_some() {
-            stored.checkpoint.clone_from(&change.checkpoint);
-        }
-    }
-}
-
-impl LogState {
-    fn make_durable(&mut self, count: usize) {
-        for change in self.unsynced.drain(..).take(count) {
-            self.durable.apply(&change);
-        }
-    }
-}
-
-impl MemoryLog {
-    /// Makes writes fail from now on, or work again.
-    pub fn set_fault(&self, fault: Option<Fault>) {
-        self.0.lock().fault = fault;
+        })
     }
 
-    /// Cuts the power. Given the number of unsynced changes, `survivors` says how many stay.
-    pub fn crash(&self, survivors: impl FnOnce(usize) -> usize) {
-        let mut state = self.0.lock();
-        let count = survivors(state.unsynced.len());
-        state.make_durable(count);
-        state.visible = state.durable.clone();
-    }
-
-    /// How many fsyncs a real log would have made.
-    pub fn syncs(&self) -> u64 {
-        self.0.lock().syncs
-    }
-}
-
-impl Log for MemoryLog {
-    fn groups(&self) -> Result<Vec<StoredGroup>> {
-        Ok(self.0.lock().visible.0.values().map(|(stored, _)| stored.clone()).collect())
-    }
-
-    fn entries(&self, group: GroupId, range: Range<u64>, max_bytes: u64) -> Result<Vec<Entry>> {
-        let state = self.0.lock();
-        let (mut entries, mut bytes) = (Vec::new(), 0);
-        for index in range {
-            let entry = state.visible.0.get(&group).and_then(|(_, entries)| entries.get(&index));
-            let entry =
-                entry.ok_or_else(|| Error::internal(format!("entry {index} is missing")))?;
-            entries.push(entry.clone());
-            bytes += entry_bytes(entry);
-            if bytes > max_bytes {
-                break;
-            }
-        }
-        Ok(entries)
-    }
-
-    fn write(&self, changes: &[Change], sync: bool) -> Result<()> {
-        let mut state = self.0.lock();
-        let written =
-            if state.fault == Some(Fault::Full) { changes.len() / 2 } else { changes.len() };
-        for change in &changes[..written] {
-            state.visible.apply(change);
-            state.unsynced.push(change.clone());
-        }
-        if let Some(fault) = state.fault.filter(|fault| sync || *fault == Fault::Full) {
-            return Err(fault.error("the log"));
-        }
-        if sync {
-            state.make_durable(usize::MAX);
-            state.syncs += 1;
-        }
-        Ok(())
-    }
-
-    fn purge(&self, _live_bytes: u64) -> Result<Vec<GroupId>> {
-        // Entries are freed as they are dropped.
-        Ok(Vec::new())
+    fn error(self, name: &str) -> Error {
+        Error::io("write", Path::new(name), &self.cause())
     }
 }
 

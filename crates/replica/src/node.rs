@@ -13,18 +13,22 @@ use raft::eraftpb::{Message, MessageType};
 use rand::{RngExt, SeedableRng, rngs::SmallRng};
 
 use crate::{
-    Change, Checkpoint, Config, Disk, Event, GroupId, Log, NodeId, Packet, Refusal, Status,
-    StoredGroup, Ticket, file_group,
+    Change, Checkpoint, Config, Disk, Event, GroupId, Log, NodeId, Packet, Refusal, Status, Ticket,
+    file_group,
     group::Group,
     outbox::Outbox,
     packet::{Body, Letter},
     record::{self, Position, Saved, State},
+    recovery::Recovery,
     roster::{ReplicaId, Roster},
     store::Store,
 };
 
 /// The tombstone of a group that is gone from every node.
 const EVERY_REPLICA: ReplicaId = ReplicaId::MAX;
+
+/// About what the small record of a replica or a tombstone takes in the log.
+const RECORD_BYTES: u64 = 32;
 
 /// The replicas on one node. Nothing is durable or sent until [`Node::flush`].
 pub struct Node {
@@ -39,6 +43,8 @@ pub struct Node {
     touched: BTreeSet<GroupId>,
     /// Groups whose files must go, whether or not a checkpoint named them.
     buried: BTreeSet<GroupId>,
+    /// Changes that go ahead of the first write. Opening writes nothing, so it works on a full disk.
+    repairs: Vec<Change>,
     out: Outbox,
     last_ticket: u64,
     failure: Option<Error>,
@@ -46,30 +52,38 @@ pub struct Node {
 
 impl Node {
     /// Starts every replica in `log`, and removes the files that a crash left behind.
+    ///
+    /// # Errors
+    /// [`ErrorCode::Corrupt`] if the log is not whole. No file is removed then.
     pub fn open(config: Config, log: Arc<dyn Log>, disk: Arc<dyn Disk>) -> Result<Self> {
+        let Recovery { stores, tombstones, repairs } = Recovery::read(&log, &*disk)?;
         let mut node = Self {
             config,
             log,
             disk,
             random: SmallRng::seed_from_u64(config.seed),
             groups: BTreeMap::new(),
-            tombstones: BTreeMap::new(),
+            tombstones,
             touched: BTreeSet::new(),
             buried: BTreeSet::new(),
+            repairs,
             out: Outbox::default(),
             last_ticket: 0,
             failure: None,
         };
-        for StoredGroup { group, state, checkpoint } in node.log.groups()? {
-            match record::decode(&state)? {
-                State::Removed(replica) => _ = node.tombstones.insert(group, replica),
-                State::Live(position) => {
-                    let saved = record::decode(&checkpoint.ok_or_else(record::damaged)?)?;
-                    node.start(group, Store::open(group, node.log.clone(), position, saved))?;
-                }
-            }
+        for (group, store) in stores {
+            node.start(group, store)?;
         }
-        node.sweep(|_| true)?;
+        // A checkpoint that names a missing file may be out of date, and the other files in use.
+        let files: BTreeSet<String> = node.disk.list()?.into_iter().collect();
+        let lacks_a_file = |group: &Group| group.files().iter().any(|file| !files.contains(file));
+        let spared: BTreeSet<GroupId> = node
+            .groups
+            .iter()
+            .filter(|(_, group)| lacks_a_file(group))
+            .map(|(id, _)| *id)
+            .collect();
+        node.sweep(|id| !spared.contains(&id))?;
         Ok(node)
     }
 
@@ -365,11 +379,13 @@ impl Node {
 
     /// Returns whether any entries were dropped.
     fn write(&mut self) -> Result<bool> {
-        let (changes, sync) =
-            (mem::take(&mut self.out.changes), mem::take(&mut self.out.must_sync));
-        if !changes.is_empty() {
-            self.log.write(&changes, sync)?;
+        if self.out.changes.is_empty() {
+            self.out.must_sync = false;
+            return Ok(false);
         }
+        let mut changes = mem::take(&mut self.repairs);
+        changes.append(&mut self.out.changes);
+        self.log.write(&changes, mem::take(&mut self.out.must_sync))?;
         Ok(changes.iter().any(|change| change.clear || change.drop_before.is_some()))
     }
 
@@ -385,8 +401,9 @@ impl Node {
             self.sweep(|id| buried.contains(&id))?;
         }
         if has_dropped_entries {
-            let blocking = self.log.purge(self.groups.values().map(Group::live_bytes).sum())?;
-            self.out.checkpoints_wanted.extend(blocking);
+            let records = (self.groups.len() + self.tombstones.len()) as u64;
+            let held_bytes: u64 = self.groups.values().map(Group::live_bytes).sum();
+            self.log.purge(held_bytes + records * RECORD_BYTES)?;
         }
         Ok(())
     }

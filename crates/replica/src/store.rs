@@ -7,7 +7,7 @@ use std::{
     sync::Arc,
 };
 
-use pcube_model::Error;
+use pcube_model::{Error, Result};
 use raft::{
     GetEntriesContext, RaftState, StorageError,
     eraftpb::{Entry, HardState, Snapshot},
@@ -20,6 +20,9 @@ use crate::{
 
 /// How much applied log stays in memory for followers that are a little behind.
 const CACHE_BYTES: u64 = 1 << 20;
+
+/// How much log is in memory at once while it is checked.
+const CHECK_BYTES: u64 = 16 << 20;
 
 /// What an entry costs in memory, on disk or on the wire, roughly.
 pub(crate) fn entry_bytes(entry: &Entry) -> u64 {
@@ -59,6 +62,27 @@ impl Store {
             wants_checkpoint: Cell::new(false),
             failure: OnceCell::new(),
         }
+    }
+
+    /// Reads every entry, so that a missing or damaged one shows now. A short log stays cached.
+    pub fn read_entries(&mut self) -> Result<()> {
+        let mut unread = self.position.compacted + 1..self.position.last + 1;
+        let mut is_first_read = true;
+        while !unread.is_empty() {
+            let entries = self.log.entries(self.group, unread.clone(), CHECK_BYTES)?;
+            unread.start += entries.len() as u64;
+            let bytes = entries.iter().map(entry_bytes).sum();
+            if mem::take(&mut is_first_read) && unread.is_empty() && bytes <= CACHE_BYTES {
+                self.cache = entries.into();
+                self.cache_bytes = bytes;
+            }
+        }
+        Ok(())
+    }
+
+    /// The size of the cached entries after `index`.
+    pub fn cached_bytes_after(&self, index: u64) -> u64 {
+        self.cache.iter().rev().take_while(|entry| entry.index > index).map(entry_bytes).sum()
     }
 
     pub fn append(&mut self, entries: Vec<Entry>) {

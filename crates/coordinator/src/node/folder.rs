@@ -41,7 +41,7 @@ impl Folder {
         let storage = |part: &str, files: &str| {
             let (log, files) = (self.path.join(part).join("log"), self.path.join(part).join(files));
             // Starting afresh under the old id would forget votes and acknowledged writes.
-            if is_in_use && !log.is_dir() {
+            if is_in_use && !EngineLog::exists(&log) {
                 let (log, path) = (log.display(), self.path.display());
                 let message =
                     format!("{log} is missing. Restore it, or empty {path} to start anew");

@@ -10,7 +10,7 @@ use pcube_protocol::{
     Cancel, Outcome, Request, Session,
     node::{Host, Job},
 };
-use pcube_replica::{Fault, MemoryDisk, MemoryLog};
+use pcube_replica::{Fault, MemoryDisk, MemoryFolder};
 use tokio::time::Instant;
 
 use crate::harness::{insert, print, unsplit};
@@ -59,20 +59,21 @@ impl Host for OneThread {
 #[derive(Default)]
 struct Machine {
     identity: Arc<MemoryDisk>,
-    catalog: Arc<MemoryLog>,
-    shards: Arc<MemoryLog>,
+    catalog: MemoryFolder,
+    shards: MemoryFolder,
     segments: Arc<MemoryDisk>,
 }
 
 impl Machine {
     fn start(&self) -> Arc<Member> {
+        let open = |folder: &MemoryFolder| Arc::new(folder.open(1 << 20, || true).unwrap());
         let stores = Stores {
             disk: self.identity.clone(),
             catalog: Some(Storage {
-                log: self.catalog.clone(),
+                log: open(&self.catalog),
                 disk: Arc::new(MemoryDisk::default()),
             }),
-            shards: Some(Storage { log: self.shards.clone(), disk: self.segments.clone() }),
+            shards: Some(Storage { log: open(&self.shards), disk: self.segments.clone() }),
         };
         let config = Config { tuning: unsplit(), ..Config::standalone("") };
         Member::start(&config, Arc::new(OneThread(Instant::now())), None, stores).unwrap()

@@ -1,102 +1,25 @@
-//! The engine's view of the disk, changed in three ways.
+//! The engine's view of the disk, which differs from the disk in three ways.
 //!
-//! - The engine panics when a sync fails. Here the failure is kept instead, every later change is
-//!   refused, and [`GuardedFiles::check`] reports it before anything is acknowledged.
-//! - Synced bytes are never cut off (see [`super::marks`]).
-//! - A file with nothing new is not synced, so opening and closing cost no fsync.
+//! - No change fails, since the engine would panic. The [`Guard`] keeps the failure and skips
+//!   later changes, and is asked before anything is acknowledged.
+//! - Synced bytes are never cut off, and a torn write only once all files have been read.
+//! - Only the files being written stay open, so any number of them takes few descriptors.
 
 use std::{
-    fs::{self, File, OpenOptions},
     io::{self, Read, Seek, SeekFrom, Write},
-    os::unix::fs::FileExt,
-    path::{Path, PathBuf},
-    sync::{
-        Arc, OnceLock,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
+    path::Path,
+    sync::{Arc, OnceLock, Weak},
 };
 
-use parking_lot::Mutex;
-use pcube_model::{Error, ErrorCode, Result};
 use raft_engine::env::{FileSystem, Handle, Permission, WriteExt};
 
-use super::marks::{FileId, Marks};
+use super::{folder::OpenFile, guard::Guard, manifest::FileId};
 
-pub(super) struct GuardedFiles {
-    guard: Arc<Guard>,
-    bytes_at_opening: u64,
-    removals: AtomicU64,
-}
+pub(super) struct GuardedFiles(pub Arc<Guard>);
 
-struct Guard {
-    marks: Mutex<Marks>,
-    failure: OnceLock<Error>,
-}
-
-impl Guard {
-    /// Makes a change to `path`, unless one has failed before.
-    fn change<T>(&self, path: &Path, act: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
-        if self.failure.get().is_some() {
-            return Err(io::Error::other("an earlier write failed"));
-        }
-        act().inspect_err(|cause| _ = self.failure.set(Error::io("write", path, cause)))
-    }
-}
-
-fn lost_writes(path: &Path) -> Error {
-    let message = format!(
-        "{} is damaged or missing, and it held acknowledged writes; restore a backup, or in a \
-         cluster empty this node's data folder so that it is rebuilt from its peers",
-        path.display()
-    );
-    Error::new(ErrorCode::Corrupt, message)
-}
-
-fn file_lengths(folder: &Path) -> io::Result<Vec<(FileId, u64)>> {
-    let mut lengths = Vec::new();
-    for entry in fs::read_dir(folder)? {
-        let entry = entry?;
-        if let Some(id) = FileId::of(&entry.path()) {
-            lengths.push((id, entry.metadata()?.len()));
-        }
-    }
-    Ok(lengths)
-}
-
-impl GuardedFiles {
-    pub fn open(folder: &Path) -> Result<Self> {
-        let failed = |cause| Error::io("open the log in", folder, &cause);
-        let marks = Marks::open(&folder.join("synced")).map_err(failed)?;
-        let lengths = file_lengths(folder).map_err(failed)?;
-        if let Some(id) = marks.find_loss(&lengths) {
-            return Err(lost_writes(&folder.join(id.name())));
-        }
-        Ok(Self {
-            guard: Arc::new(Guard { marks: Mutex::new(marks), failure: OnceLock::new() }),
-            bytes_at_opening: lengths.iter().map(|(_, length)| length).sum(),
-            removals: AtomicU64::new(0),
-        })
-    }
-
-    pub fn check(&self) -> Result<()> {
-        self.guard.failure.get().cloned().map_or(Ok(()), Err)
-    }
-
-    pub fn bytes_at_opening(&self) -> u64 {
-        self.bytes_at_opening
-    }
-
-    /// How many files have been removed.
-    pub fn removals(&self) -> u64 {
-        self.removals.load(Relaxed)
-    }
-
-    fn handle(&self, path: &Path, create: bool) -> io::Result<LogFile> {
-        let id = FileId::of(path).ok_or_else(|| io::Error::other("not a log file"))?;
-        let file =
-            OpenOptions::new().read(true).write(true).create(create).truncate(create).open(path)?;
-        Ok(LogFile { file, id, path: path.to_owned(), guard: self.guard.clone() })
-    }
+fn file_id(path: impl AsRef<Path>) -> io::Result<FileId> {
+    let path = path.as_ref();
+    FileId::of(path).ok_or_else(|| io::Error::other(format!("{} is no log file", path.display())))
 }
 
 impl FileSystem for GuardedFiles {
@@ -104,82 +27,105 @@ impl FileSystem for GuardedFiles {
     type Reader = Cursor;
     type Writer = Cursor;
 
+    /// The file is made by [`Self::new_writer`].
     fn create<P: AsRef<Path>>(&self, path: P) -> io::Result<LogFile> {
-        self.guard.change(path.as_ref(), || self.handle(path.as_ref(), true))
+        self.open(path, Permission::ReadWrite)
     }
 
     fn open<P: AsRef<Path>>(&self, path: P, _: Permission) -> io::Result<LogFile> {
-        self.handle(path.as_ref(), false)
+        Ok(LogFile { id: file_id(path)?, guard: self.0.clone(), writer: OnceLock::new() })
     }
 
     fn delete<P: AsRef<Path>>(&self, path: P) -> io::Result<()> {
-        self.removals.fetch_add(1, Relaxed);
-        self.guard.change(path.as_ref(), || fs::remove_file(&path))
+        file_id(path).map(|id| self.0.purge(id))
     }
 
-    fn rename<P: AsRef<Path>>(&self, from: P, to: P) -> io::Result<()> {
-        self.guard.change(from.as_ref(), || fs::rename(&from, &to))
+    /// The engine renames only to recycle files, which is turned off.
+    fn rename<P: AsRef<Path>>(&self, _from: P, _to: P) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
     }
 
-    fn new_reader(&self, file: Arc<LogFile>) -> io::Result<Cursor> {
-        Ok(Cursor { file, offset: 0 })
+    fn new_reader(&self, handle: Arc<LogFile>) -> io::Result<Cursor> {
+        let open = || self.0.folder.open(&handle.id.name(), false);
+        let file = handle.writer().map_or_else(open, Ok)?;
+        Ok(Cursor { handle, file: Some(file), offset: 0 })
     }
 
-    fn new_writer(&self, file: Arc<LogFile>) -> io::Result<Cursor> {
+    fn new_writer(&self, handle: Arc<LogFile>) -> io::Result<Cursor> {
+        let name = handle.id.name();
+        let length = self.0.length(handle.id);
+        let file = self.0.change(&name, || {
+            let file = self.0.folder.open(&name, true)?;
+            if file.length()? > length {
+                file.truncate(length)?;
+                file.sync()?;
+            }
+            handle.writer.get_or_init(|| Arc::downgrade(&file));
+            Ok(file)
+        });
         // A killed process may have left bytes unsynced, which Raft will now take for durable.
-        file.sync()?;
-        self.new_reader(file)
+        handle.sync()?;
+        Ok(Cursor { handle, file, offset: 0 })
     }
 }
 
 pub(super) struct LogFile {
-    file: File,
     id: FileId,
-    path: PathBuf,
     guard: Arc<Guard>,
+    writer: OnceLock<Weak<dyn OpenFile>>,
 }
 
 impl LogFile {
-    fn sync_and_mark(&self) -> io::Result<()> {
-        let mut marks = self.guard.marks.lock();
-        let (length, synced) = (self.file.metadata()?.len(), marks.synced(self.id));
-        if length == synced {
-            return Ok(());
-        }
-        self.file.sync_data()?;
-        if let (0, Some(folder)) = (synced, self.path.parent()) {
-            File::open(folder)?.sync_all()?;
-        }
-        marks.set(self.id, length)
+    fn writer(&self) -> Option<Arc<dyn OpenFile>> {
+        self.writer.get()?.upgrade()
     }
 }
 
 impl Handle for LogFile {
+    /// The file is cut by [`GuardedFiles::new_writer`].
     fn truncate(&self, length: usize) -> io::Result<()> {
-        if (length as u64) < self.guard.marks.lock().synced(self.id) {
-            _ = self.guard.failure.set(lost_writes(&self.path));
+        if (length as u64) < self.guard.synced(self.id) {
+            return Err(self.guard.report_loss(self.id));
         }
-        self.guard.change(&self.path, || self.file.set_len(length as u64))
+        self.guard.set_length(self.id, length as u64);
+        Ok(())
     }
 
     fn file_size(&self) -> io::Result<usize> {
-        Ok(self.file.metadata()?.len() as usize)
+        Ok(self.guard.length(self.id) as usize)
     }
 
     fn sync(&self) -> io::Result<()> {
-        _ = self.guard.change(&self.path, || self.sync_and_mark());
+        if let Some(file) = self.writer() {
+            self.guard.sync(self.id, &*file);
+        }
         Ok(())
     }
 }
 
 pub(super) struct Cursor {
-    file: Arc<LogFile>,
+    handle: Arc<LogFile>,
+    /// Absent if it could not be created.
+    file: Option<Arc<dyn OpenFile>>,
     offset: u64,
+}
+
+impl Cursor {
+    fn file(&self) -> io::Result<&dyn OpenFile> {
+        self.file.as_deref().ok_or(io::ErrorKind::NotFound.into())
+    }
 }
 
 impl Read for Cursor {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.file.file.read_at(buffer, self.offset)?;
+        let LogFile { id, guard, .. } = &*self.handle;
+        let count = buffer.len().min(guard.length(*id).saturating_sub(self.offset) as usize);
+        match self.file()?.read(self.offset, &mut buffer[..count]) {
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+                return Err(guard.report_loss(*id));
+            }
+            read => read?,
+        }
         self.offset += count as u64;
         Ok(count)
     }
@@ -187,9 +133,15 @@ impl Read for Cursor {
 
 impl Write for Cursor {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let LogFile { file, path, guard, .. } = &*self.file;
-        guard.change(path, || file.write_all_at(bytes, self.offset))?;
+        let LogFile { id, guard, .. } = &*self.handle;
+        let is_header = self.offset == 0;
+        guard.change(&id.name(), || self.file()?.write(self.offset, bytes));
         self.offset += bytes.len() as u64;
+        guard.set_length(*id, self.offset);
+        // The engine leaves a new log's first files unsynced, and so out of the manifest.
+        if is_header {
+            self.handle.sync()?;
+        }
         Ok(bytes.len())
     }
 
@@ -203,19 +155,18 @@ impl Seek for Cursor {
         self.offset = match to {
             SeekFrom::Start(offset) => offset,
             SeekFrom::Current(by) => self.offset.saturating_add_signed(by),
-            SeekFrom::End(by) => self.file.file.metadata()?.len().saturating_add_signed(by),
+            SeekFrom::End(by) => (self.handle.file_size()? as u64).saturating_add_signed(by),
         };
         Ok(self.offset)
     }
 }
 
+/// Space is neither reserved nor given back, so a file's length is what was written to it.
 impl WriteExt for Cursor {
-    fn truncate(&mut self, length: usize) -> io::Result<()> {
-        self.offset = length as u64;
-        self.file.truncate(length)
+    fn truncate(&mut self, _length: usize) -> io::Result<()> {
+        Ok(())
     }
 
-    /// Space is not reserved, so that a file's length is what was written to it.
     fn allocate(&mut self, _offset: usize, _bytes: usize) -> io::Result<()> {
         Ok(())
     }

@@ -1,20 +1,28 @@
-//! The production [`Log`], on `raft-engine`.
+//! The [`Log`], on `raft-engine`.
+//!
+//! The engine has two queues of files. Changes go to the append queue. Purging copies what is still
+//! needed of its old files to the rewrite queue, and that queue onto its own end when it is mostly
+//! garbage.
 
 mod files;
-mod marks;
+mod folder;
+mod guard;
+mod manifest;
+mod memory;
 
-use std::{
-    ops::Range,
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use std::{ops::Range, path::Path, sync::Arc, thread};
 
-use parking_lot::Mutex;
 use pcube_model::{Error, ErrorCode, Result};
-use raft_engine::{Command, LogBatch, MessageExt, ReadableSize};
+use raft_engine::{Command, LogBatch, MessageExt, ReadableSize, internals::LogQueue};
 
-use self::files::GuardedFiles;
-use crate::{Change, Entry, GroupId, Log, StoredGroup, disk::create_folder};
+pub use self::memory::MemoryFolder;
+use self::{
+    files::GuardedFiles,
+    folder::{Folder, RealFolder},
+    guard::Guard,
+    manifest::FileId,
+};
+use crate::{Change, Entry, GroupId, Log, StoredGroup, disk::create_folder, log::not_whole};
 
 type Engine = raft_engine::Engine<GuardedFiles>;
 
@@ -24,11 +32,6 @@ const CHECKPOINT: &[u8] = b"checkpoint";
 const FILE_BYTES: u64 = 16 << 20;
 /// Reading an entry reads its whole batch, so batches are cut near this size.
 const BATCH_BYTES: usize = 4 << 20;
-/// A busy log is purged when it has this much garbage; purging copies old live entries.
-const BUSY_GARBAGE_BYTES: u64 = 256 << 20;
-/// A log with little in it is shrunk as soon as it has this much garbage.
-const QUIET_GARBAGE_BYTES: u64 = 256 << 10;
-const QUIET_LIVE_BYTES: u64 = 4 << 20;
 
 struct RaftEntries;
 
@@ -42,154 +45,155 @@ impl MessageExt for RaftEntries {
 
 /// A log in a folder of its own.
 pub struct EngineLog {
-    folder: PathBuf,
-    files: Arc<GuardedFiles>,
-    state: Mutex<State>,
-}
-
-struct State {
-    /// Absent only after reopening failed.
-    engine: Option<Engine>,
-    /// About how much of the disk the log takes.
-    used_bytes: u64,
+    engine: Engine,
+    guard: Arc<Guard>,
+    file_bytes: u64,
 }
 
 impl EngineLog {
     /// Opens the log in `folder`, creating it if need be.
     ///
     /// # Errors
-    /// [`ErrorCode::Corrupt`] if anything that was synced is damaged. A torn last write is dropped.
+    /// [`ErrorCode::Corrupt`] if a file is missing, short or damaged. A torn last write is dropped.
+    /// Damage within an entry shows when it is read.
     pub fn open(folder: &Path) -> Result<Self> {
         create_folder(folder).map_err(|cause| Error::io("create", folder, &cause))?;
-        let files = Arc::new(GuardedFiles::open(folder)?);
-        let state = Mutex::new(State { engine: None, used_bytes: files.bytes_at_opening() });
-        let log = Self { folder: folder.to_owned(), files, state };
-        log.reopen(&mut log.state.lock(), FILE_BYTES)?;
-        Ok(log)
+        Self::open_in(Box::new(RealFolder(folder.to_owned())), FILE_BYTES)
     }
 
-    fn reopen(&self, state: &mut State, file_bytes: u64) -> Result<()> {
-        let not_text =
-            || Error::invalid(format!("the path {} is not UTF-8", self.folder.display()));
+    /// Whether `folder` holds any file of a log.
+    pub fn exists(folder: &Path) -> bool {
+        let mut entries = folder.read_dir().into_iter().flatten().flatten();
+        entries.any(|entry| FileId::of(&entry.path()).is_some())
+    }
+
+    fn open_in(folder: Box<dyn Folder>, file_bytes: u64) -> Result<Self> {
+        let path = folder.listing();
+        let not_text = || Error::invalid(format!("the path {} is not UTF-8", path.display()));
         let config = raft_engine::Config {
-            dir: self.folder.to_str().ok_or_else(not_text)?.to_owned(),
+            dir: path.to_str().ok_or_else(not_text)?.to_owned(),
             target_file_size: ReadableSize(file_bytes),
-            purge_threshold: ReadableSize(file_bytes),
-            purge_rewrite_garbage_ratio: if file_bytes == FILE_BYTES { 0.6 } else { 0.0 },
             // Large entries are packed already.
             batch_compression_threshold: ReadableSize(0),
             enable_log_recycle: false,
             recovery_threads: 1,
             ..raft_engine::Config::default()
         };
-        state.engine = None;
-        state.engine = Some(self.check(Engine::open_with_file_system(config, self.files.clone()))?);
-        Ok(())
+        let guard = Arc::new(Guard::open(folder)?);
+        let engine = Engine::open_with_file_system(config, Arc::new(GuardedFiles(guard.clone())));
+        Ok(Self { engine: check(&guard, engine)?, guard, file_bytes })
     }
 
-    fn engine<'a>(&self, state: &'a State) -> Result<&'a Engine> {
-        self.files.check()?;
-        let closed = || Error::new(ErrorCode::Io, format!("{} is closed", self.folder.display()));
-        state.engine.as_ref().ok_or_else(closed)
-    }
-
-    fn check<T>(&self, result: raft_engine::Result<T>) -> Result<T> {
-        use raft_engine::Error::{Io, Other, TryAgain};
-        self.files.check()?;
-        let folder = self.folder.display();
-        result.map_err(|cause| match cause {
-            Io(cause) => Error::io("use the log in", &self.folder, &cause),
-            Other(_) | TryAgain(_) => {
-                Error::new(ErrorCode::Io, format!("cannot use the log in {folder}: {cause}"))
-            }
-            _ => Error::new(ErrorCode::Corrupt, format!("the log in {folder} is damaged: {cause}")),
-        })
+    /// Runs a call that reads entries, on a new thread.
+    ///
+    /// The engine keeps the last batch that each thread read, under its place in a file but not
+    /// under its log. A thread that has read from another log could be given that log's entries.
+    fn with_empty_cache<T: Send>(
+        &self,
+        read: impl FnOnce() -> raft_engine::Result<T> + Send,
+    ) -> Result<T> {
+        self.guard.check()?;
+        let result = thread::scope(|scope| {
+            // While it rewrites, the engine panics on an entry that it cannot read.
+            let unreadable = |_| raft_engine::Error::Corruption("an entry cannot be read".into());
+            thread::Builder::new().spawn_scoped(scope, read)?.join().map_err(unreadable)?
+        });
+        check(&self.guard, result)
     }
 
     /// `Engine::sync` does nothing, because it skips empty batches.
-    fn sync(&self, engine: &Engine) -> Result<()> {
+    fn sync(&self) -> Result<()> {
         let mut batch = LogBatch::default();
         batch.delete(0, b"nothing".to_vec());
-        self.check(engine.write(&mut batch, true)).map(drop)
+        check(&self.guard, self.engine.write(&mut batch, true)).map(drop)
     }
 
-    /// The engine never frees the file that it is writing, and has no call to start another. So
-    /// run it for a moment with files so small that every write starts one.
-    fn shrink(&self, state: &mut State) -> Result<()> {
-        self.reopen(state, 1)?;
-        let engine = self.engine(state)?;
-        self.sync(engine)?;
-        // Each pass frees only the oldest part of the files.
-        for _ in 0..8 {
-            let before = self.files.removals();
-            self.check(engine.purge_expired_files())?;
-            if self.files.removals() == before {
-                break;
-            }
-        }
-        self.reopen(state, FILE_BYTES)
+    /// Runs one of the engine's rewrites, and removes the files that it frees.
+    fn rewrite(&self, rewrite: impl FnOnce() + Send) -> Result<()> {
+        self.with_empty_cache(|| {
+            rewrite();
+            Ok(())
+        })?;
+        self.guard.remove_purged()
     }
+}
+
+fn check<T>(guard: &Guard, result: raft_engine::Result<T>) -> Result<T> {
+    use raft_engine::Error::{Io, Other, TryAgain};
+    guard.check()?;
+    let folder = guard.folder.path();
+    result.map_err(|cause| match cause {
+        Io(cause) => Error::io("use the log in", folder, &cause),
+        Other(_) | TryAgain(_) => {
+            let message = format!("cannot use the log in {}: {cause}", folder.display());
+            Error::new(ErrorCode::Io, message)
+        }
+        _ => not_whole(format_args!("the log in {} is damaged ({cause})", folder.display())),
+    })
 }
 
 impl Log for EngineLog {
     fn groups(&self) -> Result<Vec<StoredGroup>> {
-        let state = self.state.lock();
-        let engine = self.engine(&state)?;
-        let mut groups = engine.raft_groups();
+        self.guard.check()?;
+        let mut groups = self.engine.raft_groups();
         groups.sort_unstable();
         let stored = groups.into_iter().filter_map(|group| {
-            let checkpoint = engine.get(group, CHECKPOINT).map(Into::into);
-            Some(StoredGroup { group, state: engine.get(group, STATE)?.into(), checkpoint })
+            Some(StoredGroup {
+                group,
+                state: self.engine.get(group, STATE)?.into(),
+                checkpoint: self.engine.get(group, CHECKPOINT).map(Into::into),
+                first_index: self.engine.first_index(group),
+            })
         });
         Ok(stored.collect())
     }
 
     fn entries(&self, group: GroupId, range: Range<u64>, max_bytes: u64) -> Result<Vec<Entry>> {
-        let state = self.state.lock();
-        let (engine, max_bytes) = (self.engine(&state)?, usize::try_from(max_bytes).ok());
-        let mut entries = Vec::new();
+        let max_bytes = usize::try_from(max_bytes).ok();
         let Range { start, end } = range;
-        let count =
-            engine.fetch_entries_to::<RaftEntries>(group, start, end, max_bytes, &mut entries);
-        self.check(if matches!(count, Ok(0)) {
-            Err(raft_engine::Error::EntryNotFound)
-        } else {
-            count
-        })?;
-        Ok(entries)
+        self.with_empty_cache(|| {
+            let mut found = Vec::new();
+            self.engine
+                .fetch_entries_to::<RaftEntries>(group, start, end, max_bytes, &mut found)?;
+            if found.is_empty() { Err(raft_engine::Error::EntryNotFound) } else { Ok(found) }
+        })
     }
 
     fn write(&self, changes: &[Change], sync: bool) -> Result<()> {
-        let mut state = self.state.lock();
         let mut batch = LogBatch::default();
         for (position, change) in changes.iter().enumerate() {
-            self.check(add_change(&mut batch, change))?;
+            check(&self.guard, add_change(&mut batch, change))?;
             let is_last = position + 1 == changes.len();
             if is_last || batch.approximate_size() >= BATCH_BYTES {
-                let written = self.engine(&state)?.write(&mut batch, sync && is_last);
-                state.used_bytes += self.check(written)? as u64;
+                check(&self.guard, self.engine.write(&mut batch, sync && is_last))?;
             }
         }
         Ok(())
     }
 
-    fn purge(&self, live_bytes: u64) -> Result<Vec<GroupId>> {
-        let mut state = self.state.lock();
-        let mut blocking = Vec::new();
-        if live_bytes <= QUIET_LIVE_BYTES && state.used_bytes > QUIET_GARBAGE_BYTES + 8 * live_bytes
-        {
-            self.shrink(&mut state)?;
-        } else if state.used_bytes > BUSY_GARBAGE_BYTES + 4 * live_bytes {
-            // What the purge frees may rest on a compaction that is not synced yet.
-            let engine = self.engine(&state)?;
-            self.sync(engine)?;
-            blocking = self.check(engine.purge_expired_files())?;
-            blocking.sort_unstable();
+    /// The engine's own policy will not do: it never frees the file that it is writing, and lets a
+    /// group with a few dozen old entries hold on to every later file.
+    fn purge(&self, live_bytes: u64) -> Result<()> {
+        let [append_bytes, rewrite_bytes] = self.guard.queue_bytes();
+        let used_bytes = append_bytes + rewrite_bytes;
+        let slack_bytes = self.file_bytes / 64;
+        let (first, last) = self.engine.file_span(LogQueue::Append);
+        // A small log is cheap to copy whole. In a large one, recent entries will soon be dropped.
+        let is_small = live_bytes <= self.file_bytes / 4;
+        let last_purged = if is_small && used_bytes > slack_bytes + 8 * live_bytes {
+            last
+        } else if used_bytes > 16 * self.file_bytes + 4 * live_bytes {
+            first + (last - first) * 3 / 4
         } else {
-            return Ok(blocking);
+            return Ok(());
+        };
+        // What the purge frees may rest on a change that is not synced yet.
+        self.sync()?;
+        let purger = self.engine.purge_manager();
+        if rewrite_bytes > slack_bytes / 2 + 2 * live_bytes {
+            self.rewrite(|| purger.must_rewrite_rewrite_queue())?;
         }
-        state.used_bytes = live_bytes;
-        Ok(blocking)
+        self.rewrite(|| purger.must_rewrite_append_queue(Some(last_purged), None))
     }
 }
 

@@ -81,6 +81,8 @@ impl Group {
 
     /// About how much of the shared log this replica needs.
     pub fn live_bytes(&self) -> u64 {
-        self.bytes_after(0) + self.raft.store().saved.checkpoint.state.len() as u64
+        let store = self.raft.store();
+        let entry_bytes = self.bytes_after(0) + store.cached_bytes_after(self.applied());
+        entry_bytes + store.saved.checkpoint.state.len() as u64
     }
 }

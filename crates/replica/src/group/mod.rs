@@ -21,6 +21,7 @@ use raft::{
 };
 use rand::{RngExt, SeedableRng, rngs::SmallRng};
 
+pub(crate) use self::snapshots::is_received_file;
 use crate::{
     Config, Disk, Event, GroupId, MAX_ENTRY_BYTES, NodeId, Refusal, Status, Ticket,
     config::{ELECTION_TICKS, HEARTBEAT_TICKS, PATIENCE_TICKS},

@@ -27,6 +27,8 @@ use crate::{
 /// An unacknowledged chunk is sent again this often.
 const RESEND_TICKS: u64 = 5;
 
+const RECEIVED_SUFFIX: &str = ".copy";
+
 pub(super) struct Sending {
     /// The chunk in flight.
     chunk: Chunk,
@@ -61,6 +63,10 @@ pub(super) struct Receiving {
     heard: u64,
     head: Vec<u8>,
     pub files: Vec<String>,
+}
+
+pub(crate) fn is_received_file(name: &str) -> bool {
+    name.ends_with(RECEIVED_SUFFIX)
 }
 
 pub(super) fn head_of(snapshot: &Snapshot) -> Result<Saved> {
@@ -189,7 +195,7 @@ impl Group {
         if number == receiving.next_number {
             receiving.next_number += 1;
             if chunk.part > receiving.files.len() {
-                let suffix = format_args!("{:016x}.copy", self.random.random::<u64>());
+                let suffix = format_args!("{:016x}{RECEIVED_SUFFIX}", self.random.random::<u64>());
                 receiving.files.push(group_file(self.id, suffix));
             }
             match receiving.files.last() {

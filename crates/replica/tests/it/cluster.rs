@@ -8,17 +8,19 @@ use std::{
 
 use bytes::Bytes;
 use pcube_replica::{
-    Checkpoint, Config, Disk, Event, GroupId, MemoryDisk, MemoryLog, Node, NodeId, Packet, Ticket,
+    Checkpoint, Config, Disk, Event, Fault, GroupId, MemoryDisk, Node, NodeId, Packet, Ticket,
     group_file,
 };
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
+
+use crate::log::TestLog;
 
 pub const GROUP: GroupId = 1;
 
 #[derive(Default)]
 pub struct Host {
     pub node: Option<Node>,
-    pub log: Arc<MemoryLog>,
+    pub log: TestLog,
     pub disk: Arc<MemoryDisk>,
     pub machine: Option<Vec<Bytes>>,
     applied: u64,
@@ -79,13 +81,14 @@ impl Cluster {
         let host = self.host(id);
         host.log.set_fault(None);
         host.disk.set_fault(None);
-        host.node = Some(Node::open(config, host.log.clone(), host.disk.clone()).expect("opens"));
+        host.node = Some(Node::open(config, host.log.open(), host.disk.clone()).expect("opens"));
     }
 
     pub fn crash(&mut self, id: NodeId) {
-        let survivors = self.random.random_range(0..4);
+        // Closing the log would sync it.
+        self.host(id).log.set_fault(Some(Fault::SyncFails));
         let Host { log, disk, .. } = std::mem::take(self.host(id));
-        log.crash(|_| survivors);
+        log.folder.crash(self.random.random());
         disk.crash();
         *self.host(id) = Host { log, disk, ..Host::default() };
     }

@@ -23,7 +23,7 @@ fn open(folder: &Path) -> Result<(Node, Vec<Bytes>)> {
     Ok((node, replayed))
 }
 
-fn settle(node: &mut Node) -> Result<Vec<Bytes>> {
+pub fn settle(node: &mut Node) -> Result<Vec<Bytes>> {
     let mut applied = Vec::new();
     while node.has_work() {
         applied.extend(node.flush(&mut drop)?.into_iter().filter_map(|(_, event)| match event {
@@ -34,7 +34,7 @@ fn settle(node: &mut Node) -> Result<Vec<Bytes>> {
     Ok(applied)
 }
 
-fn write(node: &mut Node, group: u64, data: impl Into<Bytes>) {
+pub fn write(node: &mut Node, group: u64, data: impl Into<Bytes>) {
     node.propose(group, data.into()).expect("leads");
     assert_eq!(settle(node).expect("writes").len(), 1);
 }
@@ -121,6 +121,17 @@ fn entries_may_follow_a_snapshot_past_a_gap_or_a_tombstone() {
         EngineLog::open(folder.path()).unwrap().write(&[change], true).unwrap();
         let log = EngineLog::open(folder.path()).unwrap();
         assert_eq!(log.entries(1, index..index + 1, 0).unwrap()[0].index, index);
+    }
+}
+
+#[test]
+fn two_logs_read_on_one_thread_keep_their_entries_apart() {
+    for data in ["one", "two"] {
+        let folder = tempfile::tempdir().unwrap();
+        let log = EngineLog::open(folder.path()).unwrap();
+        let entries = vec![Entry { index: 1, data: data.into(), ..Entry::default() }];
+        log.write(&[Change { group: 1, entries, ..Change::default() }], false).unwrap();
+        assert_eq!(log.entries(1, 1..2, 0).unwrap()[0].data, data);
     }
 }
 

@@ -2,5 +2,7 @@
 
 mod cluster;
 mod engine;
+mod log;
+mod purging;
 mod random;
 mod scenarios;

@@ -5,11 +5,13 @@ use std::sync::Arc;
 use bytes::Bytes;
 use pcube_model::ErrorCode;
 use pcube_replica::{
-    Checkpoint, Config, Disk, Event, Fault, MAX_ENTRY_BYTES, MemoryDisk, MemoryLog, Node, Refusal,
-    group_file,
+    Checkpoint, Config, Disk, Event, Fault, MAX_ENTRY_BYTES, MemoryDisk, Node, Refusal, group_file,
 };
 
-use crate::cluster::{Cluster, GROUP};
+use crate::{
+    cluster::{Cluster, GROUP},
+    log::TestLog,
+};
 
 fn write(cluster: &mut Cluster, count: usize) {
     for _ in 0..count {
@@ -24,8 +26,8 @@ fn move_to(cluster: &mut Cluster, voters: &[u64]) {
     cluster.run(20);
 }
 
-fn open(log: &Arc<MemoryLog>) -> Node {
-    Node::open(Config::new(1, 0), log.clone(), Arc::new(MemoryDisk::default())).expect("opens")
+fn open(log: &TestLog) -> Node {
+    Node::open(Config::new(1, 0), log.open(), Arc::new(MemoryDisk::default())).expect("opens")
 }
 
 #[test]
@@ -46,7 +48,7 @@ fn a_sole_voter_reopens_and_reads_without_a_tick_or_a_sync() {
 
 #[test]
 fn all_groups_share_one_sync_and_one_packet_for_each_peer() {
-    let log = Arc::new(MemoryLog::default());
+    let log = TestLog::default();
     let mut node = open(&log);
     for group in 0..200 {
         node.create(group, &[1, 2, 3], Checkpoint::default());
@@ -209,7 +211,7 @@ fn leadership_is_handed_over_without_a_tick() {
 #[test]
 fn a_failed_write_acknowledges_nothing_and_stops_the_node() {
     for fault in [Fault::Full, Fault::SyncFails] {
-        let log = Arc::new(MemoryLog::default());
+        let log = TestLog::default();
         let mut node = open(&log);
         node.create(GROUP, &[1], Checkpoint::default());
         node.flush(&mut drop).unwrap();
@@ -223,7 +225,7 @@ fn a_failed_write_acknowledges_nothing_and_stops_the_node() {
 
 #[test]
 fn large_entries_are_bounded_going_in_and_coming_back() {
-    let log = Arc::new(MemoryLog::default());
+    let log = TestLog::default();
     let mut node = open(&log);
     node.create(GROUP, &[1], Checkpoint::default());
     let too_large = Bytes::from(vec![0; MAX_ENTRY_BYTES + 1]);
@@ -232,6 +234,7 @@ fn large_entries_are_bounded_going_in_and_coming_back() {
     assert_eq!(taken, 9);
     node.flush(&mut drop).unwrap();
 
+    drop(node);
     let (mut node, mut replayed) = (open(&log), 0);
     while node.has_work() {
         let is_large = |(_, event): &(u64, Event)| matches!(event, Event::Apply { data, .. } if !data.is_empty());
