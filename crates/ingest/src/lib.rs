@@ -21,6 +21,7 @@ mod partition;
 mod rejects;
 mod shield;
 mod source;
+mod survey;
 mod text;
 mod values;
 mod wording;

@@ -2,16 +2,7 @@
 
 use pcube_model::{Batch, Result, Schema};
 
-use crate::{
-    Format, Options, Progress,
-    columns::Offer,
-    input::{Blob, Content},
-    parquet::ParquetPart,
-    partition::Labelled,
-    rejects::Rejects,
-    text::TextPart,
-    wording::within,
-};
+use crate::{Options, Progress, columns::Offer, rejects::Rejects};
 
 /// Takes batches as they are read.
 pub type Sink<'a> = &'a mut dyn FnMut(Batch) -> Result<()>;
@@ -44,28 +35,4 @@ pub struct Brief<'a> {
     /// This file's share of the load, and so of the sample.
     pub share: f64,
     pub progress: &'a Progress,
-}
-
-pub fn survey(blob: &Blob, brief: Brief) -> Result<Box<dyn Part>> {
-    let survey = || -> Result<Box<dyn Part>> {
-        let content = match brief.options.format {
-            Some(Format::Parquet) => Content::Parquet,
-            Some(Format::Xlsx) => Content::Workbook,
-            Some(_) => Content::Text,
-            None => Content::of(blob)?,
-        };
-        let seekable = || blob.seekable(content, brief.progress);
-        let part: Box<dyn Part> = match content {
-            Content::Parquet => Box::new(ParquetPart::survey(seekable()?, brief)?),
-            Content::Workbook => Box::new(TextPart::survey(seekable()?, content, brief)?),
-            Content::Text => Box::new(TextPart::survey(blob.clone(), content, brief)?),
-        };
-        let labels = blob.labels.clone();
-        Ok(if labels.is_empty() {
-            part
-        } else {
-            Box::new(Labelled::new(part, labels, brief.options)?)
-        })
-    };
-    survey().map_err(|error| within(&blob.name, error))
 }

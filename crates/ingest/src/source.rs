@@ -10,8 +10,9 @@ use crate::{
     columns::{self, Offer, Union},
     dimensions,
     input::{self, Blob, read_error},
-    part::{self, Brief, Part},
+    part::{Brief, Part},
     rejects::Rejects,
+    survey::survey,
     wording::{Remarks, listed, within},
 };
 
@@ -48,7 +49,7 @@ impl Source {
         let (mut files, mut union) = (Vec::new(), Union::default());
         for blob in blobs {
             let share = blob.len as f64 / bytes.max(1) as f64;
-            let part = part::survey(&blob, Brief { options, table, share, progress })?;
+            let part = survey(&blob, Brief { options, table, share, progress })?;
             if table.is_none() {
                 union.add(&part.offers(), options).map_err(|error| within(&blob.name, error))?;
             }

@@ -3,13 +3,13 @@
 use pcube_model::{Error, MAX_DIMENSIONS, MaxError, Result};
 
 use crate::{
-    Catalog, Statement,
+    Catalog,
+    column_list::column_list,
     errors::{mismatch, unsupported_but},
     limits::at_most,
     names::{Table, fold, new_name},
     settings::{amount, share},
     syntax::{Options, Reader},
-    tables::column_list,
 };
 
 /// The most columns that a cube's cells sum up.
@@ -102,8 +102,8 @@ pub(crate) fn statement(
     verb: &str,
     reader: &mut Reader,
     catalog: &dyn Catalog,
-) -> Result<Option<Statement>> {
-    Ok(Some(Statement::Cube(match verb {
+) -> Result<Option<CubeStatement>> {
+    Ok(Some(match verb {
         "CREATE" if reader.eat("CUBE") => CubeStatement::Create(create(reader, catalog)?),
         "EXPLAIN" if reader.eat("CREATE CUBE") => CubeStatement::Explain(create(reader, catalog)?),
         "DROP" if reader.eat("CUBE") => CubeStatement::Drop(named(reader, catalog)?),
@@ -114,7 +114,7 @@ pub(crate) fn statement(
             CubeStatement::Advise(on_table(reader, catalog)?.name)
         }
         _ => return Ok(None),
-    })))
+    }))
 }
 
 fn on_table<'a>(reader: &mut Reader, catalog: &'a dyn Catalog) -> Result<Table<'a>> {

@@ -5,6 +5,7 @@
 //! never ignored. Nothing here reads a clock, a file or a row of a table.
 
 mod bind;
+mod column_list;
 mod context;
 mod cubes;
 mod errors;

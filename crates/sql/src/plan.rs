@@ -102,7 +102,7 @@ fn statement(reader: &mut Reader, context: &Context) -> Result<Statement> {
     if key.is_none()
         && let Some(statement) = cubes::statement(&verb, reader, catalog)?
     {
-        return Ok(statement);
+        return Ok(Statement::Cube(statement));
     }
     if key.is_none()
         && let Some(statement) = regions::statement(&verb, reader, context)?

@@ -5,10 +5,11 @@ use sqlparser::{ast::Ident, tokenizer::Token};
 
 use crate::{
     Catalog, CreateTable, Statement,
+    column_list::column_list,
     errors::{unsupported, unsupported_but},
     limits::at_most,
     names::{Table, fold, new_name},
-    syntax::{self, Options, Reader, types},
+    syntax::{Options, Reader, types},
 };
 
 const MAX_SHARDS: u32 = 1024;
@@ -87,23 +88,6 @@ fn field(name: &Ident, reader: &mut Reader) -> Result<Field> {
         )),
         None => Ok(Field::new(new_name(name)?, data_type)),
     }
-}
-
-/// Reads `a, b`, in which a name needs quotes only if it holds a comma.
-pub(crate) fn column_list(
-    table: &Table,
-    list: &str,
-    most: usize,
-    what: &str,
-) -> Result<Vec<usize>> {
-    let names = match list.contains('"') {
-        true => syntax::read(list, |reader| reader.list(|reader| reader.name("a column's name")))?,
-        false => {
-            list.split(',').map(str::trim).filter(|name| !name.is_empty()).map(Ident::new).collect()
-        }
-    };
-    at_most(most, names.len(), what)?;
-    table.distinct_columns(&names)
 }
 
 pub(crate) fn drop(reader: &mut Reader, catalog: &dyn Catalog) -> Result<Statement> {

@@ -2,11 +2,20 @@
 
 use pcube_model::Batch;
 
-use super::{Record, survey::Step};
+use super::Record;
 use crate::{
     limits::{BATCH_BYTES, BATCH_ROWS},
-    values::{Builder, Cell},
+    values::{Builder, Cell, Reading},
 };
+
+/// How one of the table's columns is filled.
+#[derive(Clone)]
+pub(super) struct Step {
+    /// What messages call the column.
+    pub name: String,
+    pub source: Option<usize>,
+    pub reading: Reading,
+}
 
 /// Collects converted rows.
 pub struct Converter<'a> {

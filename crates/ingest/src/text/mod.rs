@@ -16,6 +16,7 @@ mod part;
 mod record;
 mod rows;
 mod sample;
+mod sniff;
 mod spellings;
 mod survey;
 mod tidy;

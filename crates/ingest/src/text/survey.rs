@@ -2,7 +2,7 @@
 
 use pcube_model::{Batch, DataType, Error, Result, Schema};
 
-use super::{Converter, Record, Rows, spellings};
+use super::{Converter, Record, Rows, convert::Step, spellings};
 use crate::{
     DecimalMark, Options,
     columns::{Offer, stated_type},
@@ -150,14 +150,6 @@ impl Survey {
 /// How a file's rows become a table's.
 #[derive(Clone, Default)]
 pub struct Plan(pub(super) Vec<Step>);
-
-#[derive(Clone)]
-pub(super) struct Step {
-    /// What messages call the column.
-    pub name: String,
-    pub source: Option<usize>,
-    pub reading: Reading,
-}
 
 impl Plan {
     pub fn converter(&self) -> Converter<'_> {

@@ -11,12 +11,14 @@ mod numerals;
 mod reading;
 mod time;
 mod times;
+mod witness;
 mod words;
 
-pub use evidence::{Evidence, Habits, Parsed, Shape, Witness};
+pub use evidence::{Evidence, Habits, Parsed, Shape};
 pub use number::special;
 pub use numerals::Amount;
 pub use reading::{Builder, Dictionary, Reading};
+pub use witness::Witness;
 
 /// One value in a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,6 +5,7 @@
 //! expression like any other until the query's grouping is known.
 
 mod aggregates;
+mod call;
 mod calls;
 mod division;
 mod literals;
@@ -13,7 +14,7 @@ mod operators;
 use pcube_model::{Aggregate, DataType, Error, ErrorCode, Expr, Field, Output, Result, Value};
 use sqlparser::ast::{self, Ident};
 
-pub(crate) use self::{calls::Call, division::Division};
+pub(crate) use self::{call::Call, division::Division};
 use crate::{
     context::Context,
     errors::{syntax, unsupported, unsupported_but},

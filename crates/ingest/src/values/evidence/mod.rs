@@ -3,14 +3,12 @@
 mod habits;
 mod notes;
 
-use std::fmt;
-
 pub use habits::Habits;
 use pcube_model::{DataType, Error, Field, Result};
 use unicode_normalization::is_nfc;
 
 use super::{
-    Amount, Cell, Kind, Reading, number,
+    Amount, Cell, Kind, Reading, Witness, number,
     numerals::Numerals,
     time::Moment,
     times::{Times, Verdict},
@@ -21,27 +19,7 @@ use crate::{
     DateOrder,
     DecimalMark::{self, Comma, Point},
     Options,
-    wording::quoted,
 };
-
-/// A value that a message can point to.
-#[derive(Clone, Debug)]
-pub struct Witness {
-    line: u64,
-    quoted: String,
-}
-
-impl Witness {
-    pub fn new(line: u64, text: &str) -> Self {
-        Self { line, quoted: quoted(text) }
-    }
-}
-
-impl fmt::Display for Witness {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} on line {}", self.quoted, self.line)
-    }
-}
 
 /// What one value looks like, taken alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
