@@ -5,7 +5,7 @@ use std::{cmp::Ordering, io::Write};
 use crate::{
     DataType, Error, ErrorCode, Result, Value,
     calendar::DAY_MICROS,
-    eval::{Rounding, compare_scaled, power_of_ten, rescale},
+    decimal::{Rounding, compare_scaled, power_of_ten, rescale},
     parse,
 };
 

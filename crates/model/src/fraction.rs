@@ -12,7 +12,7 @@ use num_traits::{CheckedAdd, CheckedMul, CheckedSub, FromPrimitive, Signed, ToPr
 use crate::{
     ArithmeticOp, DataType, Function, Value,
     cast::EXACT_IN_DOUBLE,
-    eval::{Rounding, power_of_ten},
+    decimal::{Rounding, power_of_ten},
 };
 
 /// A numerator and a positive denominator, not always in lowest terms. An operation gives `None`
@@ -76,7 +76,7 @@ where
             Function::Abs => magnitude(&self.numerator)?,
             Function::Sign => return Some(Self::whole(self.numerator.signum())),
             _ => {
-                let (rounding, places) = Rounding::of(function)?;
+                let (rounding, places) = function.rounding()?;
                 let unit = match places {
                     0.. => Self::decimal(T::one(), places.unsigned_abs())?,
                     _ => Self::whole(T::from_i128(power_of_ten(places.unsigned_abs())?)?),
@@ -93,13 +93,8 @@ where
     fn count(&self, unit: &Self, rounding: Rounding) -> Option<T> {
         let (dividend, divisor) = self.cross(unit)?;
         let (quotient, rest) = dividend.div_rem(&divisor);
-        let goes_outward = match rounding {
-            Rounding::Down => rest.is_negative(),
-            Rounding::Up => rest.is_positive(),
-            Rounding::TowardsZero => false,
-            Rounding::Nearest => rest.abs() >= divisor - rest.abs(),
-        };
-        Some(if goes_outward { quotient + rest.signum() } else { quotient })
+        let is_half = || rest.abs() >= divisor - rest.abs();
+        Some(quotient + T::from_i8(rounding.adjustment(rest.cmp(&T::zero()), is_half))?)
     }
 
     /// How the nearest number of that exact type is held, if it is in range.

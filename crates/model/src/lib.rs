@@ -11,11 +11,14 @@ pub mod calendar;
 mod cast;
 mod column;
 mod cube;
+mod decimal;
 mod error;
 mod eval;
 mod expr;
+mod field;
 mod fraction;
 mod interval;
+mod letter_case;
 pub mod parse;
 mod plan;
 mod print;
@@ -31,7 +34,8 @@ pub use batch::Batch;
 pub use column::{Column, Values};
 pub use cube::{Cube, Cuboid, Grain, Hierarchy, Level, MaxError};
 pub use error::{Error, ErrorCode, Result};
-pub use expr::{ArithmeticOp, CompareOp, Expr, ExprKind, Function, Pattern};
+pub use expr::{ArithmeticOp, CompareOp, Expr, ExprKind, Function, Pattern, Shape};
+pub use field::Field;
 pub use fraction::Fraction;
 pub use interval::Interval;
 pub use plan::{Plan, TableQuery};
@@ -39,7 +43,7 @@ pub use query::{
     Aggregate, AggregateFunction, Direction, End, Limits, Listing, Output, Query, Scan, SortKey,
     window,
 };
-pub use schema::{Field, Layout, MAX_COLUMNS, MAX_DIMENSIONS, Schema};
+pub use schema::{Layout, MAX_COLUMNS, MAX_DIMENSIONS, Schema};
 pub use strings::Strings;
 pub use summarize::{Age, MAX_CELL_KEYS, Model, Policy, Recipe, Summarize};
 pub use types::{DataType, MAX_DECIMAL_DIGITS};

@@ -6,7 +6,7 @@
 use crate::{
     DataType, Error, ErrorCode, Result, Value,
     calendar::{DAY_MICROS, SECOND_MICROS, days_from_civil},
-    eval::power_of_ten,
+    decimal::power_of_ten,
 };
 
 /// `true`, `t`, `yes`, `y`, `on` or `1`, or their opposites, in any case.

@@ -2,29 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Cube, DataType, Hierarchy};
+use crate::{Cube, DataType, Field, Hierarchy};
 
 /// The most columns that a table has.
 pub const MAX_COLUMNS: usize = 1000;
 
 /// The most dimensions that a table has.
 pub const MAX_DIMENSIONS: usize = 16;
-
-/// A named, typed column. Any column may hold NULL.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Field {
-    /// The name, as written.
-    pub name: String,
-    /// The type.
-    pub data_type: DataType,
-}
-
-impl Field {
-    /// A column of that name and type.
-    pub fn new(name: impl Into<String>, data_type: DataType) -> Self {
-        Self { name: name.into(), data_type }
-    }
-}
 
 /// A table's columns. Columns are only ever added at the end, so a position names one for good.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::eval::power_of_ten;
+use crate::decimal::power_of_ten;
 
 /// The most digits that a `DECIMAL` holds.
 pub const MAX_DECIMAL_DIGITS: u8 = 38;

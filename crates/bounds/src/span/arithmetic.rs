@@ -142,13 +142,13 @@ impl Doubles {
     }
 
     fn combine(self, op: ArithmeticOp, other: Self) -> Option<Self> {
+        let apply = |a, b| op.on_f64(a, b);
         match op {
-            ArithmeticOp::Add => Some(self.corners(other, |a, b| a + b)),
-            ArithmeticOp::Subtract => Some(self.corners(other, |a, b| a - b)),
+            ArithmeticOp::Add | ArithmeticOp::Subtract => Some(self.corners(other, apply)),
             ArithmeticOp::Multiply => {
                 let clash =
                     |a: Self, b: Self| a.magnitudes().lo == 0.0 && b.magnitudes().hi.is_infinite();
-                let product = self.corners(other, |a, b| a * b);
+                let product = self.corners(other, apply);
                 Some(Self {
                     nan: product.nan || clash(self, other) || clash(other, self),
                     ..product
@@ -161,7 +161,7 @@ impl Doubles {
                     Self { lo: other.lo.max(tiny), ..other },
                 ];
                 let sides = sides.into_iter().filter(|side| side.lo <= side.hi);
-                sides.map(|side| self.corners(side, |a, b| a / b)).reduce(Self::hull)
+                sides.map(|side| self.corners(side, apply)).reduce(Self::hull)
             }
             ArithmeticOp::Remainder => {
                 let most = Some(other.magnitudes().hi).filter(|&most| most > 0.0)?;

@@ -4,7 +4,7 @@
 
 use std::cmp::Ordering;
 
-use pcube_model::{ArithmeticOp, DataType, Expr, ExprKind, Fraction, Function, Value};
+use pcube_model::{ArithmeticOp, DataType, Expr, ExprKind, Fraction, Function, Shape, Value};
 
 use super::{Input, Span, logic, walk};
 
@@ -105,7 +105,22 @@ impl Fractions {
                     false => Some(first),
                 })?
             }
+            K::Greatest(all) => Self::extreme(all, End::max, input)?,
+            K::Least(all) => Self::extreme(all, End::min, input)?,
             _ => Self::around(walk(inner, input)?),
+        })
+    }
+
+    /// `greatest` or `least`, which pass over NULL: where one operand may be NULL, the other may
+    /// stand alone.
+    fn extreme(all: &[Expr], pick: fn(End, End) -> End, input: Input<'_>) -> Option<Self> {
+        all.iter().try_fold(Self { range: None, null: true }, |a, next| {
+            let b = Self::of(next, input)?;
+            let both = a.range.clone().zip(b.range.clone());
+            let picked = both.map(|(a, b)| Range { lo: pick(a.lo, b.lo), hi: pick(a.hi, b.hi) });
+            let alone = [a.range.filter(|_| b.null), b.range.filter(|_| a.null)];
+            let range = alone.into_iter().flatten().chain(picked).reduce(Range::hull);
+            Some(Self { range, null: a.null && b.null })
         })
     }
 
@@ -116,8 +131,7 @@ impl Fractions {
     }
 
     fn union(self, other: Self) -> Self {
-        let hull = |a: Range, b: Range| Range { lo: a.lo.min(b.lo), hi: a.hi.max(b.hi) };
-        let range = self.range.into_iter().chain(other.range).reduce(hull);
+        let range = self.range.into_iter().chain(other.range).reduce(Range::hull);
         Self { range, null: self.null || other.null }
     }
 
@@ -193,6 +207,7 @@ impl End {
     }
 }
 
+#[derive(Clone)]
 struct Range {
     lo: End,
     hi: End,
@@ -201,18 +216,23 @@ struct Range {
 impl Range {
     const ALL: Self = Self { lo: End::Below, hi: End::Above };
 
+    fn hull(self, other: Self) -> Self {
+        Self { lo: self.lo.min(other.lo), hi: self.hi.max(other.hi) }
+    }
+
     fn call(self, function: Function) -> Self {
         let Self { lo, hi } = self;
-        match function {
-            Function::Negate => Self { lo: hi.negated(), hi: lo.negated() },
-            Function::Abs => {
+        match function.shape() {
+            Shape::Negation => Self { lo: hi.negated(), hi: lo.negated() },
+            Shape::Magnitude => {
                 let most = lo.negated().max(hi.clone());
                 Self { lo: lo.max(hi.negated()).max(End::zero()), hi: most }
             }
-            _ => {
+            Shape::Rising => {
                 let at = |end: End| end.finite()?.call(function).map(End::At);
                 Self { lo: at(lo).unwrap_or(End::Below), hi: at(hi).unwrap_or(End::Above) }
             }
+            _ => Self::ALL,
         }
     }
 

@@ -1,7 +1,7 @@
 //! Spans of casts and functions. Most keep order, so evaluating them at the ends is enough.
 
 use pcube_model::{
-    DataType, Expr, ExprKind, Function, Value,
+    DataType, Expr, ExprKind, Shape, Value,
     calendar::{DAY_MICROS, DatePart},
 };
 use smallvec::SmallVec;
@@ -14,7 +14,6 @@ use super::{
 
 /// The values of a cast or call whose operands are not all single values; `None` if any may be.
 pub(super) fn call(expr: &Expr, operands: &[Span]) -> Option<Span> {
-    use Function as F;
     let (a, rest) = operands.split_first()?;
     let double = expr.data_type == DataType::Double;
     let function = match &expr.kind {
@@ -26,26 +25,24 @@ pub(super) fn call(expr: &Expr, operands: &[Span]) -> Option<Span> {
         }
         _ => return expr.is_rising().then(|| at_ends(expr, a, rest))?,
     };
-    let constant = |index: usize| rest.get(index)?.sole_value()?.ordinal();
-    match function {
-        F::Sqrt => Some(not_negative(at_ends(expr, a, rest)?, 0.0.into())),
-        _ if function.is_rising() => at_ends(expr, a, rest),
-        F::Negate if double => Some(Doubles::of(a).negated().span()),
-        F::Negate => Some(Ints::of(a).negated().span(expr.data_type)),
-        F::Abs if double => Some(Doubles::of(a).magnitudes().span()),
-        F::Abs => Some(Ints::of(a).magnitudes().span(expr.data_type)),
-        F::Cbrt | F::Exp | F::Ln | F::Log2 | F::Log10 => {
-            Some(loosened(Doubles::of(&at_ends(expr, a, rest)?)))
+    match function.shape() {
+        Shape::Rising => at_ends(expr, a, rest),
+        Shape::RisingFromZero => Some(not_negative(at_ends(expr, a, rest)?, 0.0.into())),
+        Shape::NearlyRising => Some(loosened(Doubles::of(&at_ends(expr, a, rest)?))),
+        Shape::RisingByDay => at_ends(expr, &whole_days(a), rest),
+        Shape::Cyclic(part) => cyclic(expr, a, part),
+        Shape::Negation if double => Some(Doubles::of(a).negated().span()),
+        Shape::Negation => Some(Ints::of(a).negated().span(expr.data_type)),
+        Shape::Magnitude if double => Some(Doubles::of(a).magnitudes().span()),
+        Shape::Magnitude => Some(Ints::of(a).magnitudes().span(expr.data_type)),
+        Shape::Power => power(Doubles::of(a), Doubles::of(rest.first()?)),
+        Shape::Buckets => bucket(expr, a, rest),
+        Shape::Prefix { least, most } => {
+            let second = i64::try_from(rest.first()?.sole_value()?.ordinal()?).ok()?;
+            (least..=most).contains(&second).then(|| at_ends(expr, a, rest))?
         }
-        F::Power => power(Doubles::of(a), Doubles::of(rest.first()?)),
-        F::WidthBucket => bucket(expr, a, rest),
-        F::Extract(part) => cyclic(expr, a, part),
-        F::Shift(_) => at_ends(expr, &whole_days(a), rest),
-        // The first characters of a text keep its order.
-        F::Left if constant(0)? >= 0 => at_ends(expr, a, rest),
-        F::Substring if constant(0)? <= 1 => at_ends(expr, a, rest),
-        F::Length | F::Position => Some(Span::between(Some(Value::Int(0)), None)),
-        _ => None,
+        Shape::Count => Some(Span::between(Some(Value::Int(0)), None)),
+        Shape::Unknown => None,
     }
 }
 

@@ -9,9 +9,6 @@ mod fractions;
 mod functions;
 mod logic;
 #[cfg(test)]
-#[path = "../../../model/tests/it/random.rs"]
-mod random;
-#[cfg(test)]
 mod tests;
 
 use pcube_model::{Expr, ExprKind, Value};

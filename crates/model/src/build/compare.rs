@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     CompareOp, DataType, Error, ErrorCode, Expr, ExprKind, Fraction, Pattern, Result, Value,
-    eval::{compare_scaled, finish_case},
+    decimal::compare_scaled, eval::finish_case,
 };
 
 /// Each value of an IN list takes a bisection to become a range.

@@ -5,14 +5,12 @@
 
 use std::borrow::Cow;
 
-use super::{
-    numbers::{self, Rounding},
-    text,
-};
+use super::{numbers, text};
 use crate::{
     ArithmeticOp, Column, CompareOp, DataType, Expr, ExprKind, Function, Value, Values,
     calendar::{DAY_MICROS, DatePart, TimeUnit},
     cast::{EXACT_IN_DOUBLE, exact_divisor},
+    decimal::{Rounding, power_of_ten, rescale},
     float_ordinal,
 };
 
@@ -263,9 +261,9 @@ fn arithmetic(
         }
         None => {
             let (a, b) = (a.ints()?, b.ints()?);
-            let narrow = |a, b| fit(numbers::narrow_arithmetic(OP, a, b)?);
+            let narrow = |a, b| fit(OP.on_i64(a, b)?);
             let wide = |a: i64, b: i64| {
-                numbers::wide_arithmetic(OP, a.into(), b.into()).filter(|&int| to.holds(int))
+                OP.on_i128(a.into(), b.into()).filter(|&int| to.holds(int))
             };
             let narrow = rows.zip(a, b, narrow).map(Values::Int);
             narrow.or_else(|| rows.zip(a, b, wide).map(Values::Wide))
@@ -294,11 +292,11 @@ fn cast(a: &Operand<'_>, from: DataType, to: DataType, rows: &Rows<'_>) -> Optio
         }
         _ if !to.is_exact_number() => None,
         _ if to.scale() >= from.scale() => {
-            let factor = i64::try_from(numbers::power_of_ten(to.scale() - from.scale())?).ok()?;
+            let factor = i64::try_from(power_of_ten(to.scale() - from.scale())?).ok()?;
             rows.map(ints, |int| fit(int.checked_mul(factor)?))
         }
         _ => rows.map(ints, |int| {
-            fit(numbers::rescale(int.into(), from.scale(), to.scale(), Rounding::Nearest)? as i64)
+            fit(rescale(int.into(), from.scale(), to.scale(), Rounding::Nearest)? as i64)
         }),
     };
     converted.map(Values::Int)

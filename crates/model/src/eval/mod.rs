@@ -13,5 +13,4 @@ mod row;
 mod text;
 mod vector;
 
-pub(crate) use numbers::{Rounding, compare_scaled, power_of_ten, rescale};
-pub(crate) use text::{finish_case, lower};
+pub(crate) use text::finish_case;

@@ -1,132 +1,55 @@
 //! Arithmetic and the functions of numbers. `None` means that there is no result; the caller
 //! finds out why.
 
-use std::cmp::Ordering;
-
 use ethnum::I256;
 
-use crate::{ArithmeticOp, Function, cast::with_text, parse};
-
-const POWERS_OF_TEN: [i128; 39] = {
-    let (mut powers, mut exponent) = ([1; 39], 1);
-    while exponent < powers.len() {
-        powers[exponent] = powers[exponent - 1] * 10;
-        exponent += 1;
-    }
-    powers
+use crate::{
+    ArithmeticOp, Function,
+    cast::with_text,
+    decimal::{power_of_ten, rescale},
+    parse,
 };
-
-#[inline]
-pub(crate) fn power_of_ten(exponent: u8) -> Option<i128> {
-    POWERS_OF_TEN.get(usize::from(exponent)).copied()
-}
-
-/// Where a number goes when it loses places.
-#[derive(Clone, Copy)]
-pub(crate) enum Rounding {
-    Down,
-    Up,
-    TowardsZero,
-    /// Halves go away from zero.
-    Nearest,
-}
-
-impl Rounding {
-    /// How a rounding function rounds, and to how many places.
-    pub(crate) fn of(function: Function) -> Option<(Self, i8)> {
-        match function {
-            Function::Floor => Some((Self::Down, 0)),
-            Function::Ceil => Some((Self::Up, 0)),
-            Function::Trunc(places) => Some((Self::TowardsZero, places)),
-            Function::Round(places) => Some((Self::Nearest, places)),
-            _ => None,
-        }
-    }
-
-    /// The rounded quotient, for a positive divisor.
-    #[inline]
-    pub(super) fn divide(self, dividend: i128, divisor: i128) -> i128 {
-        // Dividing 64 bits is several times as fast.
-        let (quotient, rest) = match (i64::try_from(dividend), i64::try_from(divisor)) {
-            (Ok(dividend), Ok(divisor)) => {
-                ((dividend / divisor).into(), (dividend % divisor).into())
-            }
-            _ => (dividend / divisor, dividend % divisor),
-        };
-        match self {
-            Self::Down => quotient - i128::from(rest < 0),
-            Self::Up => quotient + i128::from(rest > 0),
-            Self::Nearest if rest.abs() >= divisor - rest.abs() => quotient + rest.signum(),
-            Self::Nearest | Self::TowardsZero => quotient,
-        }
-    }
-
-    #[inline]
-    fn double(self, number: f64, places: i8) -> f64 {
-        let whole = |number: f64| match self {
-            Self::Down => number.floor(),
-            Self::Up => number.ceil(),
-            Self::TowardsZero => number.trunc(),
-            Self::Nearest => number.round_ties_even(),
-        };
-        let unit = || power_of_ten(places.unsigned_abs()).map_or(f64::NAN, |unit| unit as f64);
-        match places {
-            0 => whole(number),
-            ..0 => whole(number / unit()) * unit(),
-            // Scaling so great a number might overflow, and it has no places to lose.
-            _ if number.abs() > 1e200 => number,
-            _ => (whole(number * unit()) / unit()).clamp(-1e200, 1e200),
-        }
-    }
-}
-
-/// A decimal at another scale.
-#[inline]
-pub(crate) fn rescale(unscaled: i128, from: u8, to: u8, rounding: Rounding) -> Option<i128> {
-    let factor = power_of_ten(from.abs_diff(to))?;
-    if to >= from { unscaled.checked_mul(factor) } else { Some(rounding.divide(unscaled, factor)) }
-}
-
-/// The order of two decimals, each with its scale.
-#[inline]
-pub(crate) fn compare_scaled((a, a_scale): (i128, u8), (b, b_scale): (i128, u8)) -> Ordering {
-    // No decimal reaches the ends of i128, so saturating keeps the order.
-    let factor = power_of_ten(a_scale.abs_diff(b_scale)).unwrap_or(i128::MAX);
-    match a_scale.cmp(&b_scale) {
-        Ordering::Equal => a.cmp(&b),
-        Ordering::Less => a.saturating_mul(factor).cmp(&b),
-        Ordering::Greater => a.cmp(&b.saturating_mul(factor)),
-    }
-}
 
 macro_rules! exact_arithmetic {
     ($name:ident, $int:ty) => {
+        /// The result on integers, unless it overflows or divides by zero.
         #[inline(always)]
-        pub(super) fn $name(op: ArithmeticOp, a: $int, b: $int) -> Option<$int> {
-            match op {
-                ArithmeticOp::Add => a.checked_add(b),
-                ArithmeticOp::Subtract => a.checked_sub(b),
-                ArithmeticOp::Multiply => a.checked_mul(b),
-                ArithmeticOp::Divide => a.checked_div(b),
-                ArithmeticOp::Remainder => a.checked_rem(b),
+        pub fn $name(self, a: $int, b: $int) -> Option<$int> {
+            match self {
+                Self::Add => a.checked_add(b),
+                Self::Subtract => a.checked_sub(b),
+                Self::Multiply => a.checked_mul(b),
+                Self::Divide => a.checked_div(b),
+                Self::Remainder => a.checked_rem(b),
             }
         }
     };
 }
-exact_arithmetic!(narrow_arithmetic, i64);
-exact_arithmetic!(wide_arithmetic, i128);
+
+impl ArithmeticOp {
+    exact_arithmetic!(on_i64, i64);
+    exact_arithmetic!(on_i128, i128);
+
+    /// The result by IEEE 754, which is infinite or NaN where SQL has an error.
+    #[inline(always)]
+    pub fn on_f64(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Remainder => a % b,
+        }
+    }
+}
 
 /// As in PostgreSQL, dividing a number by zero fails, and so does overflow to infinity.
 #[inline(always)]
 pub(super) fn double_arithmetic(op: ArithmeticOp, a: f64, b: f64) -> Option<f64> {
-    let result = match op {
-        ArithmeticOp::Add => a + b,
-        ArithmeticOp::Subtract => a - b,
-        ArithmeticOp::Multiply => a * b,
-        ArithmeticOp::Divide | ArithmeticOp::Remainder if b == 0.0 && !a.is_nan() => return None,
-        ArithmeticOp::Divide => a / b,
-        ArithmeticOp::Remainder => a % b,
-    };
+    if matches!(op, ArithmeticOp::Divide | ArithmeticOp::Remainder) && b == 0.0 && !a.is_nan() {
+        return None;
+    }
+    let result = op.on_f64(a, b);
     (!result.is_infinite() || a.is_infinite() || b.is_infinite()).then_some(result)
 }
 
@@ -137,7 +60,7 @@ pub(super) fn exact_function(function: Function, number: i128, from: u8, to: u8)
         Function::Negate => number.checked_neg(),
         Function::Abs => number.checked_abs(),
         Function::Sign => Some(number.signum()),
-        _ => match Rounding::of(function)? {
+        _ => match function.rounding()? {
             (rounding, 0..) => rescale(number, from, to, rounding),
             (rounding, places) => {
                 let dropped = power_of_ten(from.checked_add(places.unsigned_abs())?);
@@ -163,7 +86,7 @@ pub(super) fn double_function(function: Function, number: f64) -> Option<f64> {
         Function::Ln => number.ln(),
         Function::Log2 => number.log2(),
         Function::Log10 => number.log10(),
-        _ => Rounding::of(function).map(|(rounding, places)| rounding.double(number, places))?,
+        _ => function.rounding().map(|(rounding, places)| rounding.double(number, places))?,
     };
     let defined = result.is_finite() || number.is_nan() || number.is_infinite() && !result.is_nan();
     defined.then_some(result)

@@ -71,7 +71,7 @@ impl Expr {
                 return numbers::power(*a, *b).map(Float);
             }
             (K::Call(f, _), [Float(a)]) => return numbers::double_function(*f, *a).map(Float),
-            (K::Arithmetic(op, ..), [Int(a), Int(b)]) => numbers::wide_arithmetic(*op, *a, *b)?,
+            (K::Arithmetic(op, ..), [Int(a), Int(b)]) => op.on_i128(*a, *b)?,
             (K::Call(F::WidthBucket, _), [Int(a), Int(from), Int(to), Int(count)]) => {
                 numbers::exact_bucket(*a, *from, *to, narrow(count)?)?
             }

@@ -1,23 +1,12 @@
 //! The functions of text. Positions and lengths count characters.
 
-use crate::{Error, ErrorCode, Function, Result, Value};
+use crate::{
+    Error, ErrorCode, Function, Result, Value,
+    letter_case::{lower, upper},
+};
 
 /// The longest text that joining or replacing may make.
 const MAX_MADE_BYTES: usize = 16 << 20;
-
-/// Maps each character by itself, and leaves those that would become several.
-fn recase<Mapped: ExactSizeIterator<Item = char>>(text: &str, map: fn(char) -> Mapped) -> String {
-    let one = |character| Some(map(character)).filter(|mapped| mapped.len() == 1)?.next();
-    text.chars().map(|character| one(character).unwrap_or(character)).collect()
-}
-
-pub(crate) fn lower(text: &str) -> String {
-    if text.is_ascii() { text.to_ascii_lowercase() } else { recase(text, char::to_lowercase) }
-}
-
-fn upper(text: &str) -> String {
-    if text.is_ascii() { text.to_ascii_uppercase() } else { recase(text, char::to_uppercase) }
-}
 
 /// The one letter in the other case, for the letters whose full mapping in Unicode is several.
 fn single_letter(letter: char, upper: bool) -> Option<char> {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Interval,
     calendar::{DatePart, TimeUnit},
+    decimal::Rounding,
 };
 
 /// A function that is NULL if any argument is. Logs hold these by position, so new ones go last.
@@ -96,19 +97,81 @@ pub enum Function {
     Significant,
 }
 
+/// How a function's result moves with its first argument. Bounds on the result follow from this.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape {
+    /// It has one argument, and a greater argument never gives a lesser result.
+    Rising,
+    /// Rising, and a double that is never negative.
+    RisingFromZero,
+    /// Rising, except that the platform's result may be off in the last place.
+    NearlyRising,
+    /// Keeps the order of days, but not of the times within them.
+    RisingByDay,
+    /// Rising until this part of a timestamp starts over.
+    Cyclic(DatePart),
+    /// The argument with the other sign.
+    Negation,
+    /// The argument's distance from zero.
+    Magnitude,
+    /// Monotonic in base and in exponent, wherever the base keeps one sign.
+    Power,
+    /// Moves from 0 to one past the last bucket, as the argument goes from one limit to the other.
+    Buckets,
+    /// The start of a text, which keeps its order, if the second argument is in this range.
+    Prefix {
+        /// The least such argument.
+        least: i64,
+        /// The greatest.
+        most: i64,
+    },
+    /// An integer that is never negative.
+    Count,
+    /// Nothing is known.
+    Unknown,
+}
+
 impl Function {
-    /// Whether it has one argument, and a greater argument never gives a lesser result.
-    ///
-    /// Logarithms and the like are left out: the platform's may be off in the last place.
-    pub fn is_rising(self) -> bool {
+    /// What is known of its results without computing them.
+    #[inline]
+    pub fn shape(self) -> Shape {
         match self {
-            Self::Floor | Self::Ceil | Self::Round(_) | Self::Trunc(_) | Self::Sqrt => true,
-            Self::DateTrunc(_) | Self::UnitNumber(_) | Self::DateBin { .. } => true,
-            Self::Sign | Self::FromEpoch | Self::Significant => true,
-            Self::Extract(part) => part.cycle().is_none(),
+            Self::Floor | Self::Ceil | Self::Round(_) | Self::Trunc(_) => Shape::Rising,
+            Self::DateTrunc(_) | Self::UnitNumber(_) | Self::DateBin { .. } => Shape::Rising,
+            Self::Sign | Self::FromEpoch | Self::Significant => Shape::Rising,
+            Self::Sqrt => Shape::RisingFromZero,
+            Self::Cbrt | Self::Exp | Self::Ln | Self::Log2 | Self::Log10 => Shape::NearlyRising,
+            Self::Extract(part) if part.cycle().is_some() => Shape::Cyclic(part),
+            Self::Extract(_) => Shape::Rising,
             // A month after both 30 and 31 January is 28 February, at any time of day.
-            Self::Shift(interval) => interval.months == 0,
-            _ => false,
+            Self::Shift(interval) if interval.months != 0 => Shape::RisingByDay,
+            Self::Shift(_) => Shape::Rising,
+            Self::Negate => Shape::Negation,
+            Self::Abs => Shape::Magnitude,
+            Self::Power => Shape::Power,
+            Self::WidthBucket => Shape::Buckets,
+            Self::Left => Shape::Prefix { least: 0, most: i64::MAX },
+            Self::Substring => Shape::Prefix { least: i64::MIN, most: 1 },
+            Self::Length | Self::Position => Shape::Count,
+            Self::Lower | Self::Upper | Self::FinishCase { .. } => Shape::Unknown,
+            Self::Right | Self::Trim { .. } | Self::SplitPart => Shape::Unknown,
+            Self::Concat | Self::Replace | Self::Mean => Shape::Unknown,
+        }
+    }
+
+    /// Whether it has one argument, and a greater argument never gives a lesser result.
+    pub fn is_rising(self) -> bool {
+        matches!(self.shape(), Shape::Rising | Shape::RisingFromZero)
+    }
+
+    /// How a rounding function rounds, and to how many places.
+    pub(crate) fn rounding(self) -> Option<(Rounding, i8)> {
+        match self {
+            Self::Floor => Some((Rounding::Down, 0)),
+            Self::Ceil => Some((Rounding::Up, 0)),
+            Self::Trunc(places) => Some((Rounding::TowardsZero, places)),
+            Self::Round(places) => Some((Rounding::Nearest, places)),
+            _ => None,
         }
     }
 }

@@ -10,7 +10,7 @@ mod pattern;
 
 use std::cmp::Ordering;
 
-pub use function::Function;
+pub use function::{Function, Shape};
 pub use pattern::Pattern;
 use serde::{Deserialize, Serialize};
 use smallvec::{SmallVec, smallvec};

@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result, eval::lower};
+use crate::{Error, Result, letter_case::lower};
 
 /// A parsed LIKE pattern.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -1,9 +1,8 @@
 //! Exact fractions, and the expressions that were stored before there were any.
 
+use pcube_arbitrary::seeds;
 use pcube_model::{ArithmeticOp as A, DataType as T, Expr, ExprKind, Fraction, Function, Value};
 use rand::RngExt;
-
-use crate::random::seeds;
 
 const PRICE: T = T::Decimal { precision: 9, scale: 2 };
 

@@ -4,6 +4,5 @@ mod calendar;
 mod fractions;
 mod meaning;
 mod properties;
-mod random;
 mod text_forms;
 mod wire;

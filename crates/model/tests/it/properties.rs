@@ -1,8 +1,7 @@
 //! The quick ways agree with the plain ones.
 
+use pcube_arbitrary::{Random, TYPES, seeds};
 use pcube_model::{Batch, DataType, Expr, ExprKind, Value, Values};
-
-use crate::random::{Random, TYPES, seeds};
 
 pub fn random_rows(random: &mut Random, rows: usize) -> Vec<Vec<Value>> {
     (0..rows).map(|_| TYPES.iter().map(|&data_type| random.value(data_type)).collect()).collect()

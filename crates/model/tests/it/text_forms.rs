@@ -1,8 +1,7 @@
 //! Reading and printing values.
 
+use pcube_arbitrary::{TYPES, seeds};
 use pcube_model::{DataType as T, ErrorCode, Interval, Value};
-
-use crate::random::{TYPES, seeds};
 
 const MONEY: T = T::Decimal { precision: 5, scale: 2 };
 

@@ -1,11 +1,9 @@
 //! Batches as bytes, and batches from outside.
 
+use pcube_arbitrary::{TYPES, seeds};
 use pcube_model::{Batch, Column, DataType, ErrorCode, Value, Values};
 
-use crate::{
-    properties::{littered, random_rows},
-    random::{TYPES, seeds},
-};
+use crate::properties::{littered, random_rows};
 
 #[test]
 fn a_batch_comes_back_the_same_and_damage_never_panics() {

@@ -33,7 +33,7 @@ enum Term {
     Column(usize),
     Constant(i64),
     /// An operation on the two earlier terms at these positions.
-    Apply(Operation, usize, usize),
+    Apply(ArithmeticOp, usize, usize),
 }
 
 /// The arithmetic arguments of a scan's sums and means, compiled to terms that they share.
@@ -70,16 +70,10 @@ impl Formula {
                 let places = data_type.scale().checked_sub(from.data_type.scale())?;
                 let factor = Term::Constant(10_i64.checked_pow(places.into())?);
                 let operands = (self.compile(from)?, self.add(factor, DataType::BigInt)?);
-                Term::Apply(Operation::Multiply, operands.0, operands.1)
+                Term::Apply(ArithmeticOp::Multiply, operands.0, operands.1)
             }
-            ExprKind::Arithmetic(op, a, b) => {
-                let operation = match op {
-                    ArithmeticOp::Add => Operation::Add,
-                    ArithmeticOp::Subtract => Operation::Subtract,
-                    ArithmeticOp::Multiply => Operation::Multiply,
-                    ArithmeticOp::Divide | ArithmeticOp::Remainder => return None,
-                };
-                Term::Apply(operation, self.compile(a)?, self.compile(b)?)
+            ExprKind::Arithmetic(op, a, b) if kernel(*op, false).is_some() => {
+                Term::Apply(*op, self.compile(a)?, self.compile(b)?)
             }
             _ => return None,
         };
@@ -146,7 +140,7 @@ pub(super) struct LeafSums<'a> {
 
 impl<'a> LeafSums<'a> {
     /// The step for a term, and the range of its values. `None` for a column that is all NULL or is
-    /// not linearly coded.
+    /// not linearly coded, and for an operation that may overflow.
     fn step(
         &mut self,
         term: Term,
@@ -155,14 +149,11 @@ impl<'a> LeafSums<'a> {
     ) -> Result<Option<(Step<'a>, RangeInclusive<i128>)>> {
         Ok(Some(match term {
             Term::Constant(value) => (Step::Constant(value), value.into()..=value.into()),
-            Term::Apply(operation, a, b) => {
+            Term::Apply(op, a, b) => {
                 let ends = [&earlier[a], &earlier[b]].map(|range| [*range.start(), *range.end()]);
                 let is_narrow = ends.as_flattened().iter().all(|&end| i32::try_from(end).is_ok());
-                let operation = match operation {
-                    Operation::Multiply if is_narrow => Operation::MultiplyNarrow,
-                    other => other,
-                };
-                (Step::Apply(operation, a, b), result_range(operation, ends))
+                let step = kernel(op, is_narrow).map(|operation| Step::Apply(operation, a, b));
+                return Ok(step.zip(result_range(op, ends)));
             }
             Term::Column(column) => {
                 let Some(packed) = leaf.packed(column)? else { return Ok(None) };
@@ -198,15 +189,21 @@ impl<'a> LeafSums<'a> {
     }
 }
 
-/// The range of the operation's results, given its operands' ranges. Those are within
-/// [`MAX_SUMMAND`], so nothing overflows.
-fn result_range(operation: Operation, [a, b]: [[i128; 2]; 2]) -> RangeInclusive<i128> {
-    let apply = |a: i128, b: i128| match operation {
-        Operation::Add => a + b,
-        Operation::Subtract => a - b,
-        Operation::Multiply | Operation::MultiplyNarrow => a * b,
-    };
-    let corners = a.map(|a| b.map(|b| apply(a, b)));
-    let corners = corners.as_flattened().iter().copied();
-    corners.clone().fold(i128::MAX, i128::min)..=corners.fold(i128::MIN, i128::max)
+/// The operator's unchecked form on blocks, if it has one. Narrow operands fit 32 bits.
+fn kernel(op: ArithmeticOp, is_narrow: bool) -> Option<Operation> {
+    match op {
+        ArithmeticOp::Add => Some(Operation::Add),
+        ArithmeticOp::Subtract => Some(Operation::Subtract),
+        ArithmeticOp::Multiply if is_narrow => Some(Operation::MultiplyNarrow),
+        ArithmeticOp::Multiply => Some(Operation::Multiply),
+        ArithmeticOp::Divide | ArithmeticOp::Remainder => None,
+    }
+}
+
+/// The range of an operator's results, unless one overflows. Each operator with a [`kernel`] has its
+/// extremes at the ends of its operands' ranges, and those are within [`MAX_SUMMAND`].
+fn result_range(op: ArithmeticOp, [a, b]: [[i128; 2]; 2]) -> Option<RangeInclusive<i128>> {
+    let at = |a: i128, b: i128| op.on_i64(a as i64, b as i64).map(i128::from);
+    let corners = [at(a[0], b[0])?, at(a[0], b[1])?, at(a[1], b[0])?, at(a[1], b[1])?];
+    Some(corners.into_iter().min()?..=corners.into_iter().max()?)
 }

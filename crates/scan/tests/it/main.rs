@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod cuboids;
+mod evaluators;
 mod focus;
 mod frames;
 mod harness;

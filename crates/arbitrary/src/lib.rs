@@ -1,5 +1,5 @@
 //! Random values and expressions, drawn towards the awkward: NULL, NaN, infinities and the ends of
-//! each type. The tests of `pcube-bounds` use this file too.
+//! each type. Only tests depend on this crate.
 
 use pcube_model::{
     ArithmeticOp as A, CompareOp as C, DataType, DataType as T, Expr, Interval, Result, Value,
@@ -48,6 +48,7 @@ const UNITS: [&str; 11] =
     ["us", "ms", "second", "minute", "hour", "day", "week", "month", "quarter", "year", "decade"];
 const PARTS: [&str; 6] = ["dow", "isodow", "doy", "isoyear", "century", "epoch"];
 
+/// A seeded source of values and expressions.
 pub struct Random(pub StdRng);
 
 /// The seeds of a property test: `usual` many, or as many as `PCUBE_SEEDS` says.
@@ -57,18 +58,22 @@ pub fn seeds(usual: u64) -> impl Iterator<Item = (u64, Random)> {
 }
 
 impl Random {
+    /// A number less than `limit`.
     pub fn below(&mut self, limit: usize) -> usize {
         self.0.random_range(0..limit)
     }
 
+    /// One of the choices.
     pub fn pick<V: Clone>(&mut self, among: &[V]) -> V {
         among[self.below(among.len())].clone()
     }
 
+    /// Any comparison.
     pub fn compare_op(&mut self) -> C {
         self.pick(&[C::Eq, C::Ne, C::Lt, C::Le, C::Gt, C::Ge])
     }
 
+    /// A value of that type, or NULL.
     pub fn value(&mut self, data_type: DataType) -> Value {
         let draw = self.below(12);
         let small = self.0.random_range(-9..10_i128);
@@ -97,6 +102,7 @@ impl Random {
         Value::Int(int.clamp(least, most))
     }
 
+    /// Up to four of the letters, joined.
     pub fn word(&mut self, letters: &[&str]) -> String {
         (0..self.below(5)).map(|_| self.pick(letters)).collect()
     }
@@ -146,7 +152,7 @@ impl Random {
                     (self.below(3) > 0).then(|| self.like(depth, result)),
                 )
             }
-            2 => self.like(depth, result).cast(result),
+            2 => self.like(depth, result).convert(result),
             3 => self.expr(depth, &|_| true).cast(result),
             _ if result == T::Boolean => self.test(depth),
             _ if result == T::Text => self.text(depth),
