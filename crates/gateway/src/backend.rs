@@ -4,24 +4,27 @@
 use std::{sync::Arc, time::Instant};
 
 use pcube_model::{Error, Result};
-use pcube_protocol::{Cancel, Database, Frame, Outcome, Request, Session, Tokens};
+use pcube_protocol::{Cancel, Database, Request, Session, Tokens};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_rustls::TlsAcceptor;
 
-use crate::{Config, limits, metrics::Metrics};
+use crate::{
+    Config, limits,
+    metrics::Metrics,
+    running::{self, Delivery, Running},
+};
 
 /// What every connection of a gateway shares.
 pub(crate) struct Backend {
     database: Arc<dyn Database>,
     statements: Turns,
     pub uploads: Turns,
+    /// For portals that keep a statement waiting between fetches.
+    pub suspensions: Turns,
     pub tokens: Tokens,
     pub tls: Option<TlsAcceptor>,
     pub metrics: Metrics,
 }
-
-/// Receives each frame of a query but the last.
-pub(crate) type Watcher = Box<dyn FnMut(Frame) + Send>;
 
 impl Backend {
     pub fn new(Config { database, tokens, tls }: Config) -> Self {
@@ -29,6 +32,7 @@ impl Backend {
             database,
             statements: Turns::new(limits::STATEMENTS),
             uploads: Turns::new(limits::UPLOADS),
+            suspensions: Turns::new(limits::SUSPENDED_PORTALS),
             tokens,
             tls: tls.map(TlsAcceptor::from),
             metrics: Metrics::new(),
@@ -45,33 +49,23 @@ impl Backend {
         task.await.map_err(Error::internal)?
     }
 
-    /// Runs one statement, and gives back the session as the statement left it.
-    pub async fn execute(
+    /// Starts one statement when its turn comes.
+    pub async fn start(
         &self,
         request: Request,
-        mut session: Session,
+        session: Session,
         cancel: Cancel,
-        watcher: Option<Watcher>,
-    ) -> Result<(Outcome, Session)> {
-        let mut timer = self.metrics.statement(Instant::now());
-        let _stop = CancelOnDrop(cancel.clone());
+        delivery: Delivery,
+    ) -> Result<Running> {
+        let timer = self.metrics.statement(Instant::now());
         let turn = self.statements.take().await?;
-        self.call(move |database| {
+        let (producer, running) = running::channel(cancel, delivery);
+        let (database, span) = (self.database.clone(), tracing::Span::current());
+        tokio::task::spawn_blocking(move || {
             let _turn = turn;
-            let outcome = match watcher {
-                None => database.execute(&request, &mut session, &cancel, None),
-                Some(mut watcher) => {
-                    let mut timed = |frame| {
-                        timer.frame();
-                        watcher(frame);
-                    };
-                    database.execute(&request, &mut session, &cancel, Some(&mut timed))
-                }
-            };
-            timer.finish(&outcome);
-            Ok((outcome?, session))
-        })
-        .await
+            span.in_scope(|| producer.run(&*database, &request, session, timer));
+        });
+        Ok(running)
     }
 }
 
@@ -86,13 +80,8 @@ impl Turns {
     pub async fn take(&self) -> Result<OwnedSemaphorePermit> {
         self.0.clone().acquire_owned().await.map_err(Error::internal)
     }
-}
 
-/// Tells work on another thread that the future which awaited it is gone.
-pub(crate) struct CancelOnDrop(pub Cancel);
-
-impl Drop for CancelOnDrop {
-    fn drop(&mut self) {
-        self.0.cancel();
+    pub fn try_take(&self) -> Option<OwnedSemaphorePermit> {
+        self.0.clone().try_acquire_owned().ok()
     }
 }

@@ -10,6 +10,7 @@ pub mod limits;
 mod listen;
 mod metrics;
 mod postgres;
+mod running;
 mod upload;
 
 use std::sync::Arc;

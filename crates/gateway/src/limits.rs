@@ -10,6 +10,15 @@ pub const CONNECTIONS: usize = 512;
 /// The most statements that run at once. More wait their turn.
 pub const STATEMENTS: usize = 128;
 
+/// The most portals that are suspended within a long result. Each takes up one of [`STATEMENTS`].
+pub const SUSPENDED_PORTALS: usize = STATEMENTS / 2;
+
+/// How long such a portal may go without a fetch.
+pub const SUSPENSION: Duration = Duration::from_secs(600);
+
+/// The largest result that is held until its query ends. A longer one is sent as it is read.
+pub const HELD_BYTES: usize = 1 << 20;
+
 /// The most uploads and `COPY` statements that run at once. More wait their turn.
 pub const UPLOADS: usize = 8;
 

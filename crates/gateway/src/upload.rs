@@ -14,8 +14,9 @@ use pcube_protocol::{Cancel, Changed, Database, Load, Loader, NewTable, TableInf
 use tokio::{sync::mpsc, time::timeout};
 
 use crate::{
-    backend::{Backend, CancelOnDrop},
+    backend::Backend,
     limits::{self, exceeded},
+    running::CancelOnDrop,
 };
 
 /// How many chunks may wait between the network and the temporary file.

@@ -6,6 +6,7 @@ mod body;
 mod console;
 mod guard;
 mod parameters;
+mod pieces;
 mod query;
 mod reply;
 mod state;

@@ -3,30 +3,27 @@
 //! Each frame replaces the one before, so a reader that falls behind is spared the frames in
 //! between and never slows the query. The last frame always arrives.
 
-use std::convert::Infallible;
+use std::{convert::Infallible, io};
 
 use axum::{body::Body, extract::State, response::Response};
-use futures::{FutureExt, Stream, StreamExt, stream};
+use futures::{Stream, StreamExt, stream};
 use pcube_model::Result;
-use pcube_protocol::{Access, Cancel, Outcome, Request, Session, json::write_error};
+use pcube_protocol::{Access, Cancel, Request, Session};
 use pcube_sql::SettingName;
 use serde::Deserialize;
 use serde_json::value::RawValue;
-use tokio::sync::mpsc;
 
 use super::{
     Shared, body,
     guard::Caller,
     parameters::{parameter, plain_text},
+    pieces::{Piece, pieces},
     reply::{self, Reply},
 };
 use crate::{
-    backend::Watcher,
     limits::{self, exceeded},
+    running::Delivery,
 };
-
-/// How many frames of one query may wait for the reader.
-const QUEUED_FRAMES: usize = 8;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -51,12 +48,14 @@ struct Batch {
 pub(super) async fn single(State(backend): State<Shared>, caller: Caller, body: Body) -> Reply {
     let statement: Statement = body::json(body).await?;
     let progressive = statement.progressive;
-    let (first, rest) = statement.start(backend, caller.0)?.into_future().await;
-    // Until the first line is sent, a failure can still set the status.
-    let first = line(Ok(first.transpose()?.unwrap_or(Outcome::Changed(Default::default()))));
-    Ok(match progressive {
-        true => lines(stream::iter([first]).chain(rest.map(line))),
-        false => reply::json_text(first),
+    let (first, rest) = statement.start(backend, caller.0, true)?.into_future().await;
+    let all = |first| stream::iter(first).chain(rest);
+    Ok(match first {
+        // Until something is sent, a failure can still set the status.
+        Some(Piece::Failed(_, error)) => return Err(error.into()),
+        first if progressive => lines(all(first).map(Piece::into_bytes)),
+        Some(Piece::Last(whole)) => reply::json_text(whole),
+        first => reply::json_text(broken_off_on_failure(all(first))),
     })
 }
 
@@ -67,8 +66,9 @@ pub(super) async fn batch(State(backend): State<Shared>, caller: Caller, body: B
         return Err(exceeded(format!("a batch holds at most {most} statements")).into());
     }
     let streams = queries.into_iter().enumerate().map(|(index, statement)| {
-        let outcomes = statement.start(backend.clone(), caller.0)?;
-        Ok(outcomes.map(move |outcome| numbered(index, &line(outcome))))
+        // The statements' lines are interleaved, so each must be whole.
+        let whole_lines = statement.start(backend.clone(), caller.0, false)?;
+        Ok(whole_lines.map(move |line| numbered(index, &line.into_bytes())))
     });
     Ok(lines(stream::select_all(streams.collect::<Result<Vec<_>>>()?)))
 }
@@ -80,7 +80,8 @@ impl Statement {
         self,
         backend: Shared,
         access: Access,
-    ) -> Result<impl Stream<Item = Result<Outcome>> + Send + Unpin> {
+        in_batches: bool,
+    ) -> Result<impl Stream<Item = Piece> + Send + Unpin> {
         let session = self.session()?;
         let request = Request {
             parameters: self
@@ -92,16 +93,10 @@ impl Statement {
             key: self.key,
             read_only: access == Access::ReadOnly,
         };
-        let (sender, mut receiver) = mpsc::channel(QUEUED_FRAMES);
-        let frames = sender.clone();
-        let watcher: Watcher = Box::new(move |frame| _ = frames.try_send(Ok(Outcome::Rows(frame))));
-        let watcher = self.progressive.then_some(watcher);
-        let running = async move {
-            let ended = backend.execute(request, session, Cancel::default(), watcher).await;
-            _ = sender.send(ended.map(|(outcome, _)| outcome)).await;
-        };
-        let running = running.boxed().into_stream().flat_map(|()| stream::empty());
-        Ok(stream::select(running, stream::poll_fn(move |context| receiver.poll_recv(context))))
+        let delivery = Delivery { frames: self.progressive, batches: in_batches };
+        let starting =
+            async move { backend.start(request, session, Cancel::default(), delivery).await };
+        Ok(stream::once(starting).flat_map(pieces).boxed())
     }
 
     fn session(&self) -> Result<Session> {
@@ -119,15 +114,6 @@ impl Statement {
     }
 }
 
-fn line(outcome: Result<Outcome>) -> Vec<u8> {
-    let mut line = Vec::new();
-    match outcome {
-        Ok(outcome) => outcome.write_json(&mut line),
-        Err(error) => write_error(&error, &mut line),
-    }
-    line
-}
-
 fn numbered(index: usize, line: &[u8]) -> Vec<u8> {
     let opening = format!(r#"{{"query":{index},"frame":"#);
     [opening.as_bytes(), line.trim_ascii_end(), b"}\n"].concat()
@@ -135,4 +121,17 @@ fn numbered(index: usize, line: &[u8]) -> Vec<u8> {
 
 fn lines(lines: impl Stream<Item = Vec<u8>> + Send + 'static) -> Response {
     reply::typed("application/x-ndjson", Body::from_stream(lines.map(Ok::<_, Infallible>)))
+}
+
+/// A reader of one JSON object may never look past it, so a failure also fails the transfer.
+fn broken_off_on_failure(pieces: impl Stream<Item = Piece> + Send + 'static) -> Body {
+    let chunks = pieces.flat_map(|piece| {
+        let failure = matches!(piece, Piece::Failed(..)).then_some(async {
+            // Hyper sends what it has gathered, the error's line included, when the body pauses.
+            tokio::task::yield_now().await;
+            Err(io::Error::other("the query failed partway"))
+        });
+        stream::iter([Ok(piece.into_bytes())]).chain(stream::iter(failure).then(|failure| failure))
+    });
+    Body::from_stream(chunks)
 }

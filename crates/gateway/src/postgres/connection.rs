@@ -1,68 +1,46 @@
-//! One client's conversation: the loop over its messages, and the running of its statements.
+//! One client's state, and the running of its statements.
 
-use std::{io, pin::pin, sync::Arc};
+use std::{io, sync::Arc};
 
-use pcube_bounds::Stopped;
 use pcube_model::{DataType, Error, ErrorCode, Result};
 use pcube_protocol::{Access, Cancel, Changed, Description, Outcome, Parameter, Request, Session};
-use pgwire::messages::{
-    PgWireBackendMessage as Out, PgWireFrontendMessage as In,
-    response::{EmptyQueryResponse, ReadyForQuery, TransactionStatus},
-};
-use tokio::time::timeout;
+use pgwire::messages::{PgWireBackendMessage as Out, response::EmptyQueryResponse};
 
 use super::{
-    cancel::Canceller,
+    cancel::{Alarm, Canceller},
     command::Command,
-    extended::{Named, Portal, Prepared},
+    feed::{Feed, uncancelled},
+    named::Named,
+    portal::{Portal, Prepared},
     report::{Attempt, Failure, Report},
-    rows::{self, Formats, Rows},
-    script, settings,
+    rows::{self, Done, Formats, Rows},
+    settings,
     startup::{self, Client},
     transaction::{Control, Transaction},
-    wire::{Stage, Wire, violation},
+    wire::Wire,
     zone::Zone,
 };
-use crate::backend::Backend;
+use crate::{
+    backend::Backend,
+    running::{Delivery, Part},
+};
 
 /// The tags of the statements that return no rows and yet change no data.
 const HARMLESS: [&str; 5] = ["", "SET", "RESET", "OPTIMIZE", "CANCEL"];
 
 pub(super) struct Connection {
-    backend: Arc<Backend>,
+    pub backend: Arc<Backend>,
     access: Access,
     canceller: Canceller,
     first_session: Session,
     pub session: Session,
     pub is_jdbc: bool,
-    transaction: Transaction,
+    pub transaction: Transaction,
     /// After an error in the extended protocol, messages are dropped until the next `Sync`.
-    skipping: bool,
+    pub skipping: bool,
     pub wire: Wire,
     pub statements: Named<Arc<Prepared>>,
     pub portals: Named<Portal>,
-}
-
-/// What a statement gave.
-pub(super) enum Done {
-    Empty,
-    Rows(Rows),
-    Tag(String),
-}
-
-impl Done {
-    pub async fn send(
-        &mut self,
-        wire: &mut Wire,
-        formats: &Formats,
-        most: usize,
-    ) -> io::Result<()> {
-        match self {
-            Self::Empty => wire.send(Out::EmptyQueryResponse(EmptyQueryResponse::new())).await,
-            Self::Rows(rows) => rows.send(wire, formats, most).await,
-            Self::Tag(tag) => wire.send(rows::complete(tag.clone())).await,
-        }
-    }
 }
 
 impl Connection {
@@ -81,94 +59,6 @@ impl Connection {
             statements: Named::new("prepared statement", "26000", "42P05"),
             portals: Named::new("portal", "34000", "42P03"),
         }
-    }
-
-    pub async fn run(mut self) -> io::Result<()> {
-        let ended = self.converse().await;
-        if let Err(error) = &ended
-            && error.kind() == io::ErrorKind::InvalidData
-        {
-            self.wire.send(Report::new("08P01", error.to_string()).fatal()).await?;
-            self.wire.flush().await?;
-        }
-        ended
-    }
-
-    async fn converse(&mut self) -> io::Result<()> {
-        self.ready().await?;
-        loop {
-            match self.wire.receive(Stage::Queries).await? {
-                In::Terminate(_) => return Ok(()),
-                In::Sync(_) => self.ready().await?,
-                In::Flush(_) => self.wire.flush().await?,
-                // What is left of a COPY that has failed.
-                In::CopyData(_) | In::CopyDone(_) | In::CopyFail(_) => {}
-                _ if self.skipping => {}
-                In::Query(query) => {
-                    let attempt = self.simple_query(&query.query).await;
-                    self.report(attempt).await?;
-                    self.ready().await?;
-                }
-                message => {
-                    let attempt = self.extended(message).await;
-                    self.skipping = attempt.is_err();
-                    self.report(attempt).await?;
-                }
-            }
-        }
-    }
-
-    async fn extended(&mut self, message: In) -> Attempt {
-        match message {
-            In::Parse(parse) => self.on_parse(parse).await,
-            In::Bind(bind) => self.on_bind(bind).await,
-            In::Describe(describe) => self.on_describe(describe).await,
-            In::Execute(execute) => self.on_execute(execute).await,
-            In::Close(close) => self.on_close(close).await,
-            _ => Err(violation("this message has no place after signing in").into()),
-        }
-    }
-
-    async fn report(&mut self, attempt: Attempt) -> io::Result<()> {
-        match attempt {
-            Ok(()) => Ok(()),
-            Err(Failure::Broken(error)) => Err(error),
-            Err(Failure::Refused(report)) => {
-                // An Execute after a failed Parse or Bind must not run what was bound before.
-                self.portals.vacate(None);
-                let detail = self.transaction.aftermath().filter(|_| !report.is_outcome_unknown());
-                self.wire.send(Report { detail, ..report }.error()).await?;
-                self.wire.flush().await
-            }
-        }
-    }
-
-    async fn ready(&mut self) -> io::Result<()> {
-        self.skipping = false;
-        let status = self.transaction.settle();
-        if status == TransactionStatus::Idle {
-            self.portals.clear();
-        }
-        self.wire.send(Out::ReadyForQuery(ReadyForQuery::new(status))).await?;
-        self.wire.flush().await
-    }
-
-    async fn simple_query(&mut self, script: &str) -> Attempt {
-        self.statements.vacate(None);
-        self.portals.vacate(None);
-        let steps = script::steps(&self.backend, script).await?;
-        let text = Formats::default();
-        if steps.is_empty() {
-            Done::Empty.send(&mut self.wire, &text, 0).await?;
-        }
-        for command in steps {
-            let mut done = self.execute(&command?, Vec::new()).await?;
-            if let Done::Rows(rows) = &done {
-                self.wire.send(rows::description(&rows.columns, &text)).await?;
-            }
-            done.send(&mut self.wire, &text, usize::MAX).await?;
-        }
-        Ok(())
     }
 
     pub async fn describe(
@@ -203,9 +93,8 @@ impl Connection {
             Command::Copy(copy) => {
                 self.access().require_full().map_err(|error| self.explain(error))?;
                 let cancel = self.canceller.arm();
-                let copying =
-                    copy.run(&self.backend, &mut self.wire, &self.session, cancel.clone());
-                let copied = in_time(&self.session, &cancel, copying).await;
+                let _alarm = time_limit(&self.session, &cancel);
+                let copied = copy.run(&self.backend, &mut self.wire, &self.session, cancel).await;
                 return self.changed(copied).await;
             }
             Command::Transaction(control) => {
@@ -234,18 +123,21 @@ impl Connection {
         let read_only = self.access() == Access::ReadOnly;
         let request = Request { parameters, read_only, ..Request::new(sql) };
         let cancel = self.canceller.arm();
-        let running = self.backend.execute(request, self.session.clone(), cancel.clone(), None);
-        let ended = tokio::select! {
-            biased;
-            ended = in_time(&self.session, &cancel, running) => ended,
-            error = self.wire.closed() => return Err(error.into()),
+        let alarm = time_limit(&self.session, &cancel);
+        let delivery = Delivery { frames: false, batches: true };
+        let starting = async {
+            let mut running =
+                self.backend.start(request, self.session.clone(), cancel, delivery).await?;
+            Ok((running.next().await?, running))
         };
-        match ended {
-            Ok((Outcome::Rows(frame), _)) if frame.stopped == Some(Stopped::Cancelled) => {
-                Err(Error::new(ErrorCode::Cancelled, "the query was cancelled").into())
+        match self.wire.unless_closed(starting).await? {
+            Ok((Part::Rows(columns, batch), running)) => {
+                Ok(Done::Rows(Rows::long(columns, Feed::new(batch, running, alarm))))
             }
-            Ok((Outcome::Rows(frame), _)) => Ok(Done::Rows(frame.into())),
-            Ok((Outcome::Changed(changed), mut session)) => {
+            Ok((Part::Frame(frame) | Part::End(Outcome::Rows(frame), _), _)) => {
+                Ok(Done::Rows(uncancelled(frame)?.into()))
+            }
+            Ok((Part::End(Outcome::Changed(changed), mut session), _)) => {
                 if changed.command == "SET" {
                     settings::reset(sql, &mut session, &self.first_session);
                 }
@@ -254,6 +146,31 @@ impl Connection {
             }
             Err(error) => self.changed(Err(self.explain(error).into())).await,
         }
+    }
+
+    /// Sends what a statement gave, or the next `most` rows of it.
+    pub async fn send(&mut self, done: &mut Done, formats: &Formats, most: usize) -> Attempt {
+        let message = match done {
+            Done::Empty => Out::EmptyQueryResponse(EmptyQueryResponse::new()),
+            Done::Tag(tag) => rows::complete(tag.clone()),
+            Done::Rows(rows) => self.send_rows(rows, formats, most).await?,
+        };
+        Ok(self.wire.send(message).await?)
+    }
+
+    /// Gives the message that follows the rows.
+    async fn send_rows(&mut self, rows: &mut Rows, formats: &Formats, most: usize) -> Attempt<Out> {
+        if let Some(feed) = &mut rows.feed {
+            self.canceller.aim(feed.cancel_flag());
+            feed.resume(|cancel| time_limit(&self.session, cancel))?;
+        }
+        let ending = rows.send(&mut self.wire, formats, most).await?;
+        if let Some(feed) = &mut rows.feed {
+            // A request to cancel that comes between two fetches stops nothing.
+            self.canceller.arm();
+            feed.suspend(&self.backend.suspensions)?;
+        }
+        Ok(ending)
     }
 
     /// Counts a write that has committed, or may have, against the transaction.
@@ -303,14 +220,8 @@ impl Connection {
     }
 }
 
-/// Cancels a statement that outlasts the session's `statement_timeout`, and awaits its end.
-async fn in_time<F: Future>(session: &Session, cancel: &Cancel, statement: F) -> F::Output {
-    let mut statement = pin!(statement);
-    if let Some(time) = settings::statement_timeout(session) {
-        match timeout(time, &mut statement).await {
-            Ok(output) => return output,
-            Err(_) => cancel.cancel(),
-        }
-    }
-    statement.await
+/// Cancels a statement that outlasts the session's `statement_timeout`.
+fn time_limit(session: &Session, cancel: &Cancel) -> Option<Alarm> {
+    let cancel = cancel.clone();
+    settings::statement_timeout(session).map(|time| Alarm::set(time, move || cancel.cancel()))
 }

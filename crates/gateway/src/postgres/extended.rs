@@ -1,9 +1,8 @@
 //! The extended protocol: a statement is prepared, bound to values as a portal, and then run.
 
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 
-use pcube_model::{DataType, Error, ErrorCode, Field, Result};
-use pcube_protocol::Parameter;
+use pcube_model::{DataType, Error, ErrorCode, Result};
 use pgwire::messages::{
     PgWireBackendMessage as Out,
     data::{NoData, ParameterDescription},
@@ -15,29 +14,13 @@ use pgwire::messages::{
 
 use super::{
     command::Command,
-    connection::{Connection, Done},
+    connection::Connection,
+    portal::{Portal, Prepared},
     report::{Attempt, Report},
-    rows::{self, Formats},
+    rows::{self, Done, Formats},
     types::{self, Placeholder},
     zone::{self, Zone},
 };
-use crate::limits;
-
-pub(super) struct Prepared {
-    command: Command,
-    parameters: Vec<Placeholder>,
-    columns: Option<Vec<Field>>,
-    /// Whether an offset may matter to a parameter whose type the client left open.
-    has_zoned_cast: bool,
-}
-
-pub(super) struct Portal {
-    statement: Arc<Prepared>,
-    parameters: Vec<Parameter>,
-    formats: Formats,
-    /// Set once it has run, so that it never runs twice.
-    done: Option<Done>,
-}
 
 impl Connection {
     pub(super) async fn on_parse(&mut self, parse: Parse) -> Attempt {
@@ -138,7 +121,7 @@ impl Connection {
             }
         };
         let most = usize::try_from(execute.max_rows).ok().filter(|&most| most > 0);
-        done.send(&mut self.wire, &portal.formats, most.unwrap_or(usize::MAX)).await?;
+        self.send(done, &portal.formats, most.unwrap_or(usize::MAX)).await?;
         Ok(self.portals.put(execute.name, portal, size)?)
     }
 
@@ -150,83 +133,5 @@ impl Connection {
             _ => _ = self.portals.take(&name),
         }
         Ok(self.wire.send(Out::CloseComplete(CloseComplete::new())).await?)
-    }
-}
-
-impl Prepared {
-    /// The client decodes rows by the types that it was told, and a table may have changed since.
-    fn check_columns(&self, done: &Done) -> Result<(), Report> {
-        let Done::Rows(rows) = done else { return Ok(()) };
-        let oid = |column: &Field| types::oid(column.data_type);
-        if self.columns.iter().flatten().map(oid).eq(rows.columns.iter().map(oid)) {
-            return Ok(());
-        }
-        // Drivers know this wording, and prepare the statement again.
-        Err(Report::new("0A000", "cached plan must not change result type"))
-    }
-}
-
-/// A connection's prepared statements or its portals, bounded in number and size.
-pub(super) struct Named<T> {
-    items: HashMap<String, (T, usize)>,
-    bytes: usize,
-    noun: &'static str,
-    missing_state: &'static str,
-    taken_state: &'static str,
-}
-
-impl<T> Named<T> {
-    pub fn new(noun: &'static str, missing_state: &'static str, taken_state: &'static str) -> Self {
-        Self { items: HashMap::new(), bytes: 0, noun, missing_state, taken_state }
-    }
-
-    fn get(&self, name: &str) -> Result<&T, Report> {
-        self.items.get(name).map(|(item, _)| item).ok_or_else(|| self.missing(name))
-    }
-
-    /// Removes an item, and gives it with its size.
-    pub fn take(&mut self, name: &str) -> Result<(T, usize), Report> {
-        let (item, size) = self.items.remove(name).ok_or_else(|| self.missing(name))?;
-        self.bytes -= size + name.len();
-        Ok((item, size))
-    }
-
-    /// Removes the item without a name, if that is the one that `name` would replace.
-    pub fn vacate(&mut self, name: Option<&str>) {
-        if name.is_none_or(str::is_empty) {
-            _ = self.take("");
-        }
-    }
-
-    /// Only the item without a name may be replaced.
-    fn put(&mut self, name: Option<String>, item: T, size: usize) -> Result<(), Report> {
-        self.vacate(name.as_deref());
-        let name = name.unwrap_or_default();
-        let noun = self.noun;
-        if self.items.contains_key(&name) {
-            return Err(Report::new(
-                self.taken_state,
-                format!("the {noun} {name:?} already exists"),
-            ));
-        }
-        let bytes = self.bytes + size + name.len();
-        if self.items.len() >= limits::SESSION_OBJECTS || bytes > limits::SESSION_BYTES {
-            return Err(Report::new(
-                "54000",
-                format!("there is no room for another {noun}; close some"),
-            ));
-        }
-        self.bytes = bytes;
-        self.items.insert(name, (item, size));
-        Ok(())
-    }
-
-    pub fn clear(&mut self) {
-        self.items.clear();
-        self.bytes = 0;
-    }
-
-    fn missing(&self, name: &str) -> Report {
-        Report::new(self.missing_state, format!("there is no {} {name:?}", self.noun))
     }
 }

@@ -7,7 +7,7 @@ use pcube_model::{Error, Result, parse};
 use pcube_protocol::Session;
 use pcube_sql::{Setting, SettingName, Statement};
 
-use super::{script::Tables, syntax::unsupported};
+use super::{syntax::unsupported, tables::Tables};
 
 /// The settings that clients are told at the start. They choose what to send by the version.
 pub(super) const REPORTED: [(&str, &str); 10] = [

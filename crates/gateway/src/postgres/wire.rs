@@ -95,8 +95,17 @@ impl Wire {
         }
     }
 
+    /// Awaits `work`, unless the client hangs up first.
+    pub async fn unless_closed<T>(&mut self, work: impl Future<Output = T>) -> io::Result<T> {
+        tokio::select! {
+            biased;
+            output = work => Ok(output),
+            error = self.closed() => Err(error),
+        }
+    }
+
     /// Resolves if the client hangs up. Messages that it sends meanwhile are kept for later.
-    pub async fn closed(&mut self) -> io::Error {
+    async fn closed(&mut self) -> io::Error {
         while self.input.len() < CHUNK_BYTES {
             if let Err(error) = self.read_more().await {
                 return error;

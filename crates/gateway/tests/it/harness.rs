@@ -75,7 +75,9 @@ impl Server {
 
     async fn start(tokens: Tokens) -> Self {
         let data = TempDir::new().unwrap();
-        let config = pcube_coordinator::Config::standalone(data.path());
+        let mut config = pcube_coordinator::Config::standalone(data.path());
+        // Small pages make a result of many out of few rows.
+        config.tuning.page_bytes = 16 << 10;
         let node = tokio::task::spawn_blocking(|| Node::open(config, None)).await.unwrap().unwrap();
         let node = Arc::new(node);
         let gateway = Gateway::new(Config { database: node.clone(), tokens, tls: None });
@@ -124,6 +126,12 @@ impl Server {
     /// Waits for a statement to be running, and gives its id.
     pub async fn running_query(&self) -> u64 {
         eventually(async || self.get("/v1/queries").await.json()["queries"][0]["id"].as_u64()).await
+    }
+
+    /// Waits until no statement is running.
+    pub async fn await_idle(&self) {
+        let is_idle = async || self.get("/v1/queries").await.json()["queries"] == json!([]);
+        eventually(async || is_idle().await.then_some(())).await;
     }
 
     /// Waits for a line to appear among the metrics.

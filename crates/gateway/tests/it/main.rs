@@ -11,3 +11,4 @@ mod messages;
 mod openapi;
 mod postgres;
 mod sessions;
+mod streaming;

@@ -1,13 +1,18 @@
 //! Expressions over the catalog, whose values are only ever booleans, integers and text.
 
-use std::{cmp::Ordering, fmt::Display, slice};
+use std::{cmp::Ordering, slice};
 
 use pcube_model::{DataType, Error, Result, Value};
 use regex::RegexBuilder;
 use sqlparser::ast::{self, BinaryOperator as Op, CaseWhen, Expr, InTarget, Query, UnaryOperator};
 
-use super::{functions, relations::table_oid, scope::Scope};
-use crate::postgres::syntax::{self, unsupported};
+use super::{
+    functions,
+    relations::table_oid,
+    scope::Scope,
+    values::{coerce, refuse, text},
+};
+use crate::postgres::syntax;
 
 /// What compiling a pattern costs, in steps.
 const PATTERN_WORK: usize = 200;
@@ -254,25 +259,6 @@ fn arithmetic(left: Value, op: &Op, right: Value) -> Result<Value> {
     }
 }
 
-pub(super) fn coerce(value: Value, to: DataType) -> Result<Value> {
-    match (value, to) {
-        (Value::Text(text), _) => Value::parse(&text, to),
-        (Value::Int(int), DataType::Boolean) => Ok((int != 0).into()),
-        (Value::Int(int), _) => Value::parse(&int.to_string(), to),
-        (Value::Float(float), _) => Value::parse(&float.to_string(), to),
-        (Value::Null, _) => Ok(Value::Null),
-    }
-}
-
-pub(super) fn text(value: Value) -> Option<String> {
-    match value {
-        Value::Text(text) => Some(text.to_string()),
-        Value::Int(int) => Some(int.to_string()),
-        Value::Float(float) => Some(float.to_string()),
-        Value::Null => None,
-    }
-}
-
 fn truth(value: Value) -> Result<Option<bool>> {
     Ok(coerce(value, DataType::Boolean)?.ordinal().map(|int| int != 0))
 }
@@ -304,8 +290,4 @@ pub(super) fn heading(expr: &Expr) -> String {
 /// The `n` of `$n`.
 pub(super) fn parameter_number(placeholder: &str) -> Option<usize> {
     placeholder.strip_prefix('$')?.parse::<u16>().ok().filter(|&number| number > 0).map(usize::from)
-}
-
-pub(super) fn refuse(what: impl Display) -> Error {
-    unsupported(format!("queries of pcube's catalog cannot use {what}"))
 }

@@ -4,9 +4,9 @@ use pcube_model::{DataType, Result, Value};
 use sqlparser::ast::{Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments};
 
 use super::{
-    expr::{coerce, refuse, text},
     relations::{DATABASE, OWNER, TYPES},
     scope::Scope,
+    values::{coerce, refuse, text},
 };
 use crate::postgres::{syntax, types::PgType};
 

@@ -10,6 +10,7 @@ mod functions;
 mod relations;
 mod scope;
 mod select;
+mod values;
 
 use std::cell::{Cell, RefCell};
 

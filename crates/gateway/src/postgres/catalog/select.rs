@@ -11,9 +11,10 @@ use sqlparser::ast::{
 };
 
 use super::{
-    expr::{coerce, heading, refuse},
+    expr::heading,
     relations::Relation,
     scope::{Row, Scope, Source},
+    values::{coerce, refuse},
 };
 use crate::postgres::syntax;
 
