@@ -4,9 +4,10 @@
 //! come `NAME_lo` and `NAME_hi` for each column with an interval, then `uncertain` if a row is.
 
 use pcube_bounds::Cell;
-use pcube_model::{DataType, Value};
+use pcube_model::{DataType, Field, Value};
 use pcube_protocol::Frame;
 
+use super::cell::{Shown, show};
 use crate::text::harmless;
 
 pub fn write(frame: &Frame, terminal: bool, out: &mut Vec<u8>) {
@@ -33,6 +34,23 @@ pub fn write(frame: &Frame, terminal: bool, out: &mut Vec<u8>) {
         let flag = any_uncertain.then(|| Some(uncertain.to_string()));
         write_record(estimates.chain(ends).chain(flag), terminal, out);
     }
+}
+
+/// The header of a result whose rows are not all known yet, so that it has no extra columns.
+pub fn write_header(columns: &[Field], terminal: bool, out: &mut Vec<u8>) {
+    write_record(columns.iter().map(|column| Some(column.name.clone())), terminal, out);
+}
+
+/// Rows below such a header. An interval has no columns there, so it is spelled as in a table.
+pub fn write_rows(columns: &[Field], rows: &[Vec<Cell>], terminal: bool, out: &mut Vec<u8>) {
+    let field = |(cell, column): (&Cell, &Field)| match cell {
+        Cell::Known(value) => text(Some(value), column.data_type),
+        Cell::Bounded { .. } => {
+            let Shown { value, interval } = show(cell, column.data_type);
+            interval.map(|interval| format!("{value} {interval}"))
+        }
+    };
+    rows.iter().for_each(|row| write_record(row.iter().zip(columns).map(field), terminal, out));
 }
 
 fn lo_est_hi(cell: &Cell) -> [Option<&Value>; 3] {
@@ -63,8 +81,6 @@ fn write_record(fields: impl Iterator<Item = Option<String>>, terminal: bool, ou
 
 #[cfg(test)]
 mod tests {
-    use pcube_model::Field;
-
     use super::*;
 
     #[test]

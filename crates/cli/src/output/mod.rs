@@ -2,19 +2,22 @@
 
 mod cell;
 mod csv;
+mod listing;
 mod live;
 mod table;
 
 use std::{
     io::{self, IsTerminal, Write},
+    mem,
     time::{Duration, Instant},
 };
 
-use pcube_model::Error;
-use pcube_protocol::{Changed, Frame, Outcome, json};
+use pcube_model::{Batch, Error, Field, Limits};
+use pcube_protocol::{Changed, Frame, Outcome, json::ResultWriter};
 
+use self::listing::{Layout, Listing, print};
 pub use self::{
-    cell::{Shown, show},
+    cell::show,
     live::Live,
     table::{Table, summary},
 };
@@ -37,10 +40,26 @@ pub enum Format {
     Frames,
 }
 
+/// What writes one statement's result.
+enum Writer {
+    Json(ResultWriter),
+    Text(Listing),
+}
+
+impl Writer {
+    fn new(format: Format) -> Self {
+        Self::Text(Listing::new(match format {
+            Format::Json | Format::Frames => return Self::Json(ResultWriter::default()),
+            Format::Table => Layout::Table(Table::default()),
+            Format::Csv => Layout::Csv { terminal: io::stdout().is_terminal() },
+        }))
+    }
+}
+
 /// Prints one statement's results after another's, flushing each frame.
 pub struct Output {
     format: Format,
-    terminal: bool,
+    writer: Writer,
     buffer: Vec<u8>,
     table: Table,
     live: Live,
@@ -51,7 +70,7 @@ impl Output {
     pub fn new(format: Format) -> Self {
         Self {
             format,
-            terminal: io::stdout().is_terminal(),
+            writer: Writer::new(format),
             buffer: Vec::new(),
             table: Table::default(),
             live: Live::default(),
@@ -62,6 +81,20 @@ impl Output {
     /// Whether frames before the last would be shown.
     pub fn watches(&self) -> bool {
         self.format == Format::Frames || (self.format == Format::Table && self.live.is_possible())
+    }
+
+    /// Whether rows can be printed before the query ends. The header of CSV depends on which
+    /// cells and rows end in doubt.
+    pub fn streams(&self, limits: &Limits) -> bool {
+        self.format != Format::Csv || !limits.allow_bounds()
+    }
+
+    /// Whether some of this statement's last frame has been printed.
+    pub fn has_begun(&self) -> bool {
+        match &self.writer {
+            Writer::Json(writer) => writer.has_begun(),
+            Writer::Text(listing) => listing.has_begun(),
+        }
     }
 
     /// Shows a frame that is not the last.
@@ -76,41 +109,50 @@ impl Output {
         self.flush()
     }
 
-    /// Shows how a statement ended.
-    pub fn outcome(&mut self, outcome: &Outcome) -> io::Result<()> {
+    /// Shows the next rows of the last frame.
+    pub fn rows(&mut self, columns: &[Field], batch: &Batch) -> io::Result<()> {
         self.live.erase(&mut self.buffer);
-        match (self.format, outcome) {
-            (Format::Json | Format::Frames, _) => outcome.write_json(&mut self.buffer),
-            (Format::Table, Outcome::Changed(changed)) => self.print(&[effect(changed)])?,
-            (Format::Table, Outcome::Rows(frame)) => {
-                self.print(&Table::default().lines(frame, usize::MAX))?;
-            }
-            (Format::Csv, Outcome::Changed(changed)) => note(effect(changed)),
-            (Format::Csv, Outcome::Rows(frame)) => {
-                csv::write(frame, self.terminal, &mut self.buffer);
-                if !frame.answer.is_exact() {
-                    note(summary(frame));
+        match &mut self.writer {
+            Writer::Json(writer) => writer.write_batch(columns, batch, &mut self.buffer),
+            Writer::Text(listing) => listing.write_batch(columns, batch, &mut self.buffer),
+        }
+        self.flush()
+    }
+
+    /// Shows how a statement ended.
+    pub fn outcome(&mut self, outcome: Outcome) -> io::Result<()> {
+        match (self.end_statement(), outcome) {
+            (Writer::Json(writer), outcome) => writer.finish(&outcome, &mut self.buffer),
+            (Writer::Text(listing), Outcome::Rows(frame)) => {
+                if let Some(caveat) = listing.finish(frame, &mut self.buffer) {
+                    note(caveat);
                 }
             }
+            (_, Outcome::Changed(changed)) if self.format == Format::Csv => note(effect(&changed)),
+            (_, Outcome::Changed(changed)) => print([effect(&changed)], &mut self.buffer),
         }
-        self.table = Table::default();
         self.flush()
     }
 
     /// Shows why a statement failed.
     pub fn error(&mut self, error: &Error) -> io::Result<()> {
-        self.live.erase(&mut self.buffer);
-        self.table = Table::default();
-        if matches!(self.format, Format::Json | Format::Frames) {
-            json::write_error(error, &mut self.buffer);
+        let has_begun = self.has_begun();
+        if let Writer::Json(writer) = self.end_statement() {
+            writer.fail(error, &mut self.buffer);
         }
         let flushed = self.flush();
         note(format_args!("error: {error}"));
+        if has_begun {
+            note("The rows that were printed are not the whole result.");
+        }
         flushed
     }
 
-    fn print(&mut self, lines: &[String]) -> io::Result<()> {
-        lines.iter().try_for_each(|line| writeln!(self.buffer, "{line}"))
+    /// Gets ready for the next statement, and gives the writer of this one.
+    fn end_statement(&mut self) -> Writer {
+        self.live.erase(&mut self.buffer);
+        self.table = Table::default();
+        mem::replace(&mut self.writer, Writer::new(self.format))
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -1,13 +1,18 @@
 //! Runs the statements of one session and prints what they give.
 
-use pcube_model::Result;
-use pcube_protocol::{Cancel, Database, Frame, Request, Session};
+use std::{cell::RefCell, io};
+
+use pcube_model::{Batch, Error, ErrorCode, Field, Result};
+use pcube_protocol::{Cancel, Database, Frame, Outcome, Request, Session};
 
 use crate::{
     exit::Exit,
     interrupt::Interrupt,
     output::{Format, Output},
 };
+
+/// How many rows are printed at a time, which bounds their text and the wait after Ctrl-C.
+const ROWS_AT_ONCE: usize = 256;
 
 pub struct Runner<'a> {
     database: &'a dyn Database,
@@ -41,29 +46,24 @@ impl<'a> Runner<'a> {
     pub fn run(&mut self, statement: Result<String>) -> Result<(), Exit> {
         let key = self.next_key();
         let Self { database, session, output, interrupt, .. } = self;
-        let (watched, mut shown) = (output.watches(), Ok(()));
+        let request = statement.map(|sql| Request { key, ..Request::new(sql) });
         let (outcome, interrupted) = interrupt.cancelling(|cancel| {
-            let mut watcher = |frame: Frame| {
-                if let Err(error) = output.frame(&frame) {
-                    shown = Err(error);
-                    cancel.cancel();
-                }
+            let outcome = match request {
+                Ok(request) => run_printing(*database, &request, session, cancel, output),
+                Err(error) => Ok(Err(error)),
             };
-            let outcome = statement.and_then(|sql| {
-                let request = Request { key, ..Request::new(sql) };
-                database.execute(&request, session, cancel, watched.then_some(&mut watcher))
-            });
             (outcome, cancel.is_cancelled())
         });
-        shown?;
-        match &outcome {
-            Ok(outcome) => output.outcome(outcome)?,
-            Err(error) => output.error(error)?,
-        }
+        let outcome = outcome?;
+        let failed = outcome.is_err();
         match outcome {
-            _ if interrupted => Err(Exit::Interrupted),
-            Ok(_) => Ok(()),
-            Err(_) => Err(Exit::Reported),
+            Ok(outcome) => output.outcome(outcome)?,
+            Err(error) => output.error(&error)?,
+        }
+        match (interrupted, failed) {
+            (true, _) => Err(Exit::Interrupted),
+            (false, true) => Err(Exit::Reported),
+            (false, false) => Ok(()),
         }
     }
 
@@ -75,4 +75,43 @@ impl<'a> Runner<'a> {
             position => format!("{key}#{position}"),
         })
     }
+}
+
+/// Runs a statement, printing its frames and rows as they come. The outer error is the output's.
+fn run_printing(
+    database: &dyn Database,
+    request: &Request,
+    session: &mut Session,
+    cancel: &Cancel,
+    output: &mut Output,
+) -> io::Result<Result<Outcome>> {
+    let watches = output.watches();
+    let streams = output.streams(&session.limits);
+    let output = RefCell::new(output);
+    let printed = RefCell::new(Ok(()));
+    let cancel_on_failure = |result: io::Result<()>| {
+        if result.is_err() {
+            cancel.cancel();
+            *printed.borrow_mut() = result;
+        }
+    };
+    let mut watcher = |frame: Frame| cancel_on_failure(output.borrow_mut().frame(&frame));
+    let mut sink = |columns: &[Field], batch: Batch| {
+        let mut output = output.borrow_mut();
+        for start in (0..batch.rows()).step_by(ROWS_AT_ONCE) {
+            // A cancelled query still hands over all the rows that it has found.
+            if cancel.is_cancelled() && output.has_begun() {
+                return Err(Error::new(ErrorCode::Cancelled, "the query was cancelled"));
+            }
+            let rows = batch.slice(start..batch.rows().min(start + ROWS_AT_ONCE));
+            cancel_on_failure(output.rows(columns, &rows));
+        }
+        Ok(())
+    };
+    let watcher = watches.then_some(&mut watcher as _);
+    let outcome = match streams {
+        true => database.stream(request, session, cancel, watcher, &mut sink),
+        false => database.execute(request, session, cancel, watcher),
+    };
+    printed.into_inner().map(|()| outcome)
 }

@@ -7,6 +7,7 @@ mod cluster;
 mod demo;
 mod harness;
 mod loads;
+mod long_results;
 mod server;
 mod shell;
 mod sql;
