@@ -1,5 +1,6 @@
 //! A few kilobytes that bound any query over a shard, even when the shard is out of reach.
 
+use pcube_format::stored;
 use pcube_model::{AggregateFunction, Expr, Value};
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +24,8 @@ pub struct Envelope {
     /// stored.
     summarized: Summarized,
 }
+
+stored!(struct Envelope { rows, columns, histograms, loose, summarized });
 
 impl Envelope {
     /// The envelope of `rows` rows with these summaries. A histogram may also count rows that

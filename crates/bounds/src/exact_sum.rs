@@ -1,6 +1,7 @@
 //! An exact sum of a column's values.
 
 use ethnum::I256;
+use pcube_format::stored;
 use pcube_model::{DataType, Value, Values};
 use serde::{Deserialize, Serialize};
 
@@ -14,6 +15,13 @@ pub enum ExactSum {
     /// Of doubles.
     Float(FloatSum),
 }
+
+stored!(
+    enum ExactSum {
+        Int(x),
+        Float(x),
+    }
+);
 
 impl ExactSum {
     /// The sum of no values of this type.

@@ -1,5 +1,6 @@
 //! Sums of doubles without rounding, so that no order of adding can change an answer.
 
+use pcube_format::stored;
 use serde::{Deserialize, Serialize};
 
 /// Each bin takes this many of a double's exponents. A value then fills at most 85 bits of its
@@ -18,6 +19,8 @@ pub struct FloatSum {
     /// Real data uses two or three.
     bins: Vec<(u8, i128)>,
 }
+
+stored!(struct FloatSum { bins });
 
 fn split(float: f64) -> (u8, i128) {
     if !float.is_finite() {

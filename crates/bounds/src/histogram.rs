@@ -1,5 +1,6 @@
 //! How a shard's rows spread along one dimension.
 
+use pcube_format::stored;
 use pcube_model::Value;
 use serde::{Deserialize, Serialize};
 
@@ -22,6 +23,8 @@ pub struct Bucket {
     pub rows: u64,
 }
 
+stored!(struct Bucket { least, most, rows });
+
 /// Row counts by range of one column. Buckets may overlap, so that histograms of any two sets of
 /// rows can be added without seeing the rows.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,6 +33,8 @@ pub struct Histogram {
     nulls: u64,
     buckets: Vec<Bucket>,
 }
+
+stored!(struct Histogram { column, nulls, buckets });
 
 /// Widens a range of text until both ends are short, and says whether it had to.
 pub(crate) fn shorten(least: &mut Value, most: &mut Value) -> bool {

@@ -1,5 +1,6 @@
 //! The spread of some numbers, in a form that does not cancel.
 
+use pcube_format::stored;
 use pcube_model::{Value, Values};
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +21,8 @@ pub struct Moments {
     /// The sum of squared deviations from the mean.
     pub squares: f64,
 }
+
+stored!(struct Moments { count, pivot, offset, squares });
 
 impl Default for Moments {
     fn default() -> Self {

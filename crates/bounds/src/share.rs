@@ -1,5 +1,7 @@
 //! How much of a region a predicate selects.
 
+use pcube_format::stored;
+
 /// Whether a predicate is true of a region's rows. NULL counts as not true.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
@@ -24,7 +26,7 @@ impl Verdict {
 }
 
 /// A weight on rows that is never negative, so that shares of it can be bounded.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Weight {
     /// One for each row.
     Rows,
@@ -35,6 +37,15 @@ pub enum Weight {
     /// This column's value negated, where it is negative.
     Negative(usize),
 }
+
+stored!(
+    enum Weight {
+        Rows,
+        Present(x),
+        Positive(x),
+        Negative(x),
+    }
+);
 
 /// The part of a region's weight that lies on the selected rows, from 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -2,6 +2,7 @@
 //!
 //! Cells keep nothing of most columns, so unlike whole rows they cannot give a summary of each.
 
+use pcube_format::stored;
 use pcube_model::{AggregateFunction, Value};
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +17,8 @@ pub(crate) struct Summarized {
     /// Columns past the end are NULL in every row.
     columns: Vec<Span>,
 }
+
+stored!(struct Summarized { rows, columns });
 
 impl Summarized {
     pub fn new(rows: u64, columns: Vec<Span>) -> Self {

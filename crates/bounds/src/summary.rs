@@ -1,5 +1,6 @@
 //! What is kept about one column over a set of rows.
 
+use pcube_format::stored;
 use pcube_model::{AggregateFunction, Column, DataType, Value, Values};
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +24,8 @@ pub struct Summary {
     pub sums: Option<Sums>,
 }
 
+stored!(struct Summary { present, least, most, sums });
+
 /// The sums of a numeric column.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sums {
@@ -35,6 +38,8 @@ pub struct Sums {
     /// Their spread.
     pub moments: Moments,
 }
+
+stored!(struct Sums { total, positive, negative, moments });
 
 impl Sums {
     /// The sums of a numeric column.

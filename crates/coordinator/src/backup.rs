@@ -3,14 +3,14 @@
 use std::{collections::VecDeque, sync::Arc};
 
 use bytes::Bytes;
+use pcube_format::stored;
 use pcube_model::{Error, ErrorCode, Result};
-use pcube_node::{Assembly, decode, encode, restore_view};
+use pcube_node::{Assembly, from_record, restore_view, to_record};
 use pcube_protocol::{
     Changed,
     node::{Chunk, Item, Part, Read},
 };
 use pcube_segment::Router;
-use serde::{Deserialize, Serialize};
 
 use crate::{
     Coordinator,
@@ -19,8 +19,7 @@ use crate::{
     write::{Txn, Written, repack},
 };
 
-/// One part of a backup. New variants go last.
-#[derive(Serialize, Deserialize)]
+/// One part of a backup.
 enum Record {
     Table {
         definition: Arc<Definition>,
@@ -34,6 +33,10 @@ enum Record {
         rows: u64,
     },
 }
+
+stored!(enum Record as BackupPart {
+    Table { definition, router, first_keys }, Chunk(a, b), End { rows },
+});
 
 /// A backup being read.
 pub struct Backup {
@@ -97,14 +100,14 @@ impl Backup {
     pub async fn next(&mut self) -> Result<Option<Bytes>> {
         while let Some(step) = self.steps.pop_front() {
             let (position, mut stream) = match step {
-                Step::Record(record) => return encode(&record).map(Some),
+                Step::Record(record) => return to_record(&record).map(Some),
                 Step::Shard(position, stream) => (position, stream),
             };
             // After a failure, the rest would make a backup that only looks whole.
             let item = self.reader.next(&mut stream).await.inspect_err(|_| self.steps.clear())?;
             if let Some(Item::Part(Part::Add(chunk))) = item {
                 self.steps.push_front(Step::Shard(position, stream));
-                return encode(&Record::Chunk(position, chunk)).map(Some);
+                return to_record(&Record::Chunk(position, chunk)).map(Some);
             }
         }
         Ok(None)
@@ -114,7 +117,7 @@ impl Backup {
 impl Restore {
     /// Takes the backup's next part.
     pub async fn write(&mut self, part: &[u8]) -> Result<()> {
-        match decode(part)? {
+        match from_record(part)? {
             _ if self.is_complete => Err(damaged("it goes on after its end")),
             Record::Table { definition, router, first_keys } => {
                 if self.coordinator.ledger.latest().find(&definition.name).is_some() {

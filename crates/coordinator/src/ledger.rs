@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use bytes::Bytes;
 use parking_lot::Mutex;
 use pcube_model::{Error, ErrorCode, Result};
-use pcube_node::{Context, Groups, Machines, Miss, Storage, decode};
+use pcube_node::{Context, Groups, Machines, Miss, Storage, from_record};
 use pcube_protocol::node::{NodeId, Response, Signal, Verdict};
 use pcube_replica::{Checkpoint, GroupId, Node, Refusal, Status};
 
@@ -119,7 +119,7 @@ impl Machines for Machine {
     }
 
     fn apply(&mut self, _: GroupId, index: u64, data: &[u8]) -> Result<Verdict> {
-        let command = (!data.is_empty()).then(|| decode(data)).transpose()?;
+        let command = (!data.is_empty()).then(|| from_record(data)).transpose()?;
         let catalog = Arc::make_mut(&mut self.catalog);
         catalog.index = index;
         Ok(command.map_or(Verdict::Wait, |command| catalog.apply(command)))

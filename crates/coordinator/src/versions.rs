@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use pcube_model::{Error, ErrorCode, Result};
-use pcube_node::{Miss, encode, unavailable};
+use pcube_node::{Miss, to_record, unavailable};
 use pcube_protocol::node::{Call, Response, Verdict};
 use pcube_replica::{MAX_ENTRY_BYTES, Refusal};
 
@@ -51,7 +51,7 @@ impl Coordinator {
 
     /// As [`command`](Self::command). If it commits a write, a failure says whether it may have.
     pub(crate) async fn submit(&self, command: &Command, is_commit: bool) -> Result<u64> {
-        let (entry, tuning) = (encode(command)?, self.tuning());
+        let (entry, tuning) = (to_record(command)?, self.tuning());
         if entry.len() > MAX_ENTRY_BYTES {
             let message = "the command is too long for the catalog's log";
             return Err(Error::new(ErrorCode::LimitExceeded, message));

@@ -24,6 +24,7 @@ mod plan;
 mod print;
 mod query;
 mod schema;
+mod stored;
 mod strings;
 mod summarize;
 mod types;

@@ -3,10 +3,10 @@
 use std::{mem, sync::Arc};
 
 use bytes::Bytes;
+use pcube_format::stored;
 use pcube_model::Result;
 use pcube_protocol::node::Chunk;
 use pcube_segment::{Segment, View};
-use serde::{Deserialize, Serialize};
 
 /// Cuts a segment into slices of at most `size` bytes, without copying.
 pub fn chunks(segment: Bytes, deletions: Bytes, size: usize) -> impl Iterator<Item = Chunk> {
@@ -23,8 +23,10 @@ pub fn chunks(segment: Bytes, deletions: Bytes, size: usize) -> impl Iterator<It
 }
 
 /// The slices of a segment that have arrived so far.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Assembly(Vec<u8>);
+
+stored!(struct Assembly(x));
 
 impl Assembly {
     /// Adds the next slice, ignoring any other, and gives the segment once it is whole.

@@ -12,22 +12,24 @@ use std::{
 
 use futures::future::select;
 use parking_lot::RwLock;
+use pcube_format::stored;
 use pcube_model::{Error, ErrorCode, Result};
 use pcube_protocol::node::{
     Call, Host, Introduction, NodeId, Request, Response, Signal, Transport,
 };
-use serde::{Deserialize, Serialize};
 
 use crate::Tuning;
 
 /// A node's place in the world, fixed when it joins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Identity {
     /// Its cluster.
     pub cluster: u64,
     /// Its id there.
     pub node: NodeId,
 }
+
+stored!(struct Identity { cluster, node });
 
 /// All that the parts of one node share.
 pub struct Context {

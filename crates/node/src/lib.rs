@@ -14,5 +14,5 @@ mod tuning;
 pub use chunks::{Assembly, chunks, restore_view};
 pub use context::{Context, Identity, unavailable};
 pub use groups::{Groups, Machines, Miss, Storage};
-pub use record::{decode, encode};
+pub use record::{decode, encode, from_record, to_record};
 pub use tuning::Tuning;

@@ -1,13 +1,24 @@
 //! The bytes of a log entry, checkpoint, packet or backup part.
 
 use bytes::Bytes;
+use pcube_format::Stored;
 use pcube_model::{Error, ErrorCode, Result};
 use serde::{Serialize, de::DeserializeOwned};
 
 /// The first byte of every log entry, checkpoint, packet and backup part.
 const FORMAT: u8 = 1;
 
-/// The stored form of `value`: a format version, then postcard.
+/// The bytes that store `value`.
+pub fn to_record(value: &impl Stored) -> Result<Bytes> {
+    encode(&value.to_v1())
+}
+
+/// The inverse of [`to_record`].
+pub fn from_record<T: Stored>(bytes: &[u8]) -> Result<T> {
+    decode(bytes).map(T::from_v1)
+}
+
+/// A format version, then `value` in postcard. Only `pcube_format`'s types may be stored so.
 pub fn encode(value: &impl Serialize) -> Result<Bytes> {
     postcard::to_extend(value, vec![FORMAT]).map(Bytes::from).map_err(Error::internal)
 }

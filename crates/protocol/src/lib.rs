@@ -14,6 +14,7 @@ mod request;
 mod revival;
 pub mod rpc;
 mod status;
+mod stored;
 
 pub use access::{Access, Secret, Tokens};
 pub use database::{Database, Description, Export, RowSink, Stream, TableInfo};

@@ -4,6 +4,7 @@
 //! written in base 16 with digits from -8 to 7. A layer holds one digit of every cell, the most
 //! significant first, so that each layer read makes the error 16 times smaller.
 
+use pcube_format::stored;
 use pcube_model::Model;
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +36,8 @@ pub struct Slack {
     /// Nor than this times its weight.
     pub per_weight: f64,
 }
+
+stored!(struct Slack { most, per_weight });
 
 impl Slack {
     /// The least slack that covers these errors, of cells with these weights.
@@ -77,6 +80,8 @@ pub struct Coded {
     /// The bits of their values.
     outlier_values: Packed,
 }
+
+stored!(struct Coded { fit, whole, step, layers, slacks, outliers, outlier_values });
 
 impl Coded {
     /// Encodes the cells under the best model from these families. `None` if they are better

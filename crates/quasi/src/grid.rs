@@ -4,6 +4,7 @@
 //! key, and its rows the combinations of the others that occur, so that the planes of a cube are
 //! stacked and its empty lines take no room.
 
+use pcube_format::stored;
 use serde::{Deserialize, Serialize};
 
 use crate::{MAX_CELLS, Packed};
@@ -29,6 +30,13 @@ pub enum Axis {
     Key(usize),
 }
 
+stored!(
+    enum Axis {
+        Rows,
+        Key(x),
+    }
+);
+
 /// A [`Grid`] as it is stored.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PackedGrid {
@@ -39,6 +47,8 @@ pub struct PackedGrid {
     /// as the lengths of its runs.
     gaps: Packed,
 }
+
+stored!(struct PackedGrid { row_keys, columns, gaps });
 
 impl Grid {
     /// The grid whose cells have these values of each key. There is at least one key, and there are

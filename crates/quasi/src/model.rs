@@ -5,6 +5,7 @@
 //! routine decodes them all. It uses nothing but IEEE sums and products, and so gives the same
 //! bits on every machine.
 
+use pcube_format::stored;
 use pcube_model::Model;
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +22,8 @@ pub struct Fit {
     pub(crate) terms: Vec<Vec<Factor>>,
 }
 
+stored!(struct Fit { model, constant, terms });
+
 /// A coefficient for each class of an axis, as a multiple of `step`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Factor {
@@ -28,6 +31,8 @@ pub(crate) struct Factor {
     pub step: f64,
     pub multiples: Packed,
 }
+
+stored!(struct Factor { axis, step, multiples });
 
 /// One number of a [`Fit`].
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,6 +7,7 @@
 use std::cell::RefCell;
 
 use bytes::Bytes;
+use pcube_format::stored;
 use serde::{Deserialize, Serialize};
 use zstd::bulk::{Compressor, Decompressor};
 
@@ -26,6 +27,8 @@ pub struct Packed {
     /// One plane for each byte of an offset. A plane that is as long as ever is not compressed.
     planes: Vec<Bytes>,
 }
+
+stored!(struct Packed { len, start, base, stride, bits, planes });
 
 thread_local! {
     static COMPRESSOR: RefCell<Compressor<'static>> = RefCell::new(compressor());

@@ -1,6 +1,7 @@
 //! The words a [`Node`](crate::Node) shares with the state machines above it.
 
 use bytes::Bytes;
+use pcube_format::stored;
 use serde::{Deserialize, Serialize};
 
 /// Names a node. A node that lost its disk must come back under a new id.
@@ -27,6 +28,8 @@ pub struct Checkpoint {
     /// [`group_file`](crate::group_file).
     pub files: Vec<String>,
 }
+
+stored!(struct Checkpoint { state, files });
 
 /// Something a group's state machine must act on, in order, before it next calls the node.
 #[derive(Clone, Debug, PartialEq, Eq)]

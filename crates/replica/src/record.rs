@@ -1,8 +1,8 @@
 //! What a replica keeps in the log besides entries. Each record is a format byte, then postcard.
 
 use bytes::Bytes;
+use pcube_format::{Stored, stored};
 use pcube_model::{Error, ErrorCode, Result};
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::{
     Checkpoint,
@@ -12,15 +12,17 @@ use crate::{
 const FORMAT: u8 = 1;
 
 /// The small record.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(crate) enum State {
     Live(Position),
     /// A tombstone: no replica up to this id may run here again.
     Removed(ReplicaId),
 }
 
+stored!(enum State as ReplicaState { Live(x), Removed(x) });
+
 /// Raft's hard state and the shape of the log.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Position {
     pub replica: ReplicaId,
     pub term: u64,
@@ -34,6 +36,8 @@ pub(crate) struct Position {
     pub terms: Vec<(u64, u64)>,
 }
 
+stored!(struct Position { replica, term, vote, commit, compacted, last, terms });
+
 impl Position {
     pub fn term_at(&self, index: u64) -> u64 {
         self.terms.iter().rfind(|(first, _)| *first <= index).map_or(0, |(_, term)| *term)
@@ -41,7 +45,7 @@ impl Position {
 }
 
 /// The large record, which is also the head of a snapshot.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Saved {
     pub index: u64,
     pub term: u64,
@@ -49,13 +53,15 @@ pub(crate) struct Saved {
     pub checkpoint: Checkpoint,
 }
 
-pub(crate) fn encode(record: &impl Serialize) -> Bytes {
-    postcard::to_extend(record, vec![FORMAT]).expect("records have known lengths").into()
+stored!(struct Saved as SavedReplica { index, term, roster, checkpoint });
+
+pub(crate) fn encode(record: &impl Stored) -> Bytes {
+    postcard::to_extend(&record.to_v1(), vec![FORMAT]).expect("records have known lengths").into()
 }
 
-pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+pub(crate) fn decode<T: Stored>(bytes: &[u8]) -> Result<T> {
     match bytes {
-        [FORMAT, rest @ ..] => postcard::from_bytes(rest).map_err(|_| damaged()),
+        [FORMAT, rest @ ..] => postcard::from_bytes(rest).map(T::from_v1).map_err(|_| damaged()),
         [format, ..] if *format > FORMAT => Err(Error::new(
             ErrorCode::Incompatible,
             format!("the log has format {format}, but this pcube reads {FORMAT}; upgrade pcube"),

@@ -9,6 +9,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use pcube_format::stored;
 use raft::eraftpb::{
     ConfChangeSingle, ConfChangeTransition, ConfChangeType, ConfChangeV2, ConfState,
 };
@@ -29,11 +30,15 @@ pub(crate) enum Role {
     Outgoing,
 }
 
+stored!(enum Role as MemberRole { Learner, Voter, Incoming, Outgoing });
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Member {
     pub node: NodeId,
     pub role: Role,
 }
+
+stored!(struct Member { node, role });
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Roster {
@@ -41,6 +46,8 @@ pub(crate) struct Roster {
     pub target: BTreeSet<NodeId>,
     last_id: ReplicaId,
 }
+
+stored!(struct Roster { members, target, last_id });
 
 impl Roster {
     pub fn founding(voters: &[NodeId]) -> Self {

@@ -4,15 +4,16 @@
 //! from its children. Nothing is ever subtracted, so minimums and maximums stay right and sums stay
 //! exact. The stored marginals are kept, and widened by the share that is gone.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
 use pcube_bounds::{Envelope, Sums, Verdict};
+use pcube_format::v1::Deletions;
 use pcube_model::{Expr, Result, Summarize};
 
 use crate::{
     Segment, View,
     format::Extent,
-    kernels::{self, Mask, Plane},
+    kernels::{self, Mask},
     read::{Leaf, NodeRef, SegmentReader},
     view::Patch,
 };
@@ -26,10 +27,6 @@ enum Fate {
     /// It is an inner node, and each child is judged in turn.
     Split,
 }
-
-/// The stored form of deletions, by patched node. `None` means that all of its rows are deleted.
-/// Otherwise a leaf has the mask of its live rows, and an inner node has an empty list.
-type Deletions = BTreeMap<u32, Option<Vec<Plane>>>;
 
 impl View {
     /// The view without the rows that pass `filter`, and the envelope of those rows.

@@ -23,6 +23,7 @@ pub mod read;
 mod router;
 mod rows;
 mod segment;
+mod stored;
 pub mod summarized;
 mod survey;
 mod view;

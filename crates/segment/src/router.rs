@@ -1,7 +1,7 @@
 //! A table's routing key: which part of the key space a row belongs to.
 
+use pcube_format::stored;
 use pcube_model::{Batch, Column, Layout, Value, Values, float_ordinal};
-use serde::{Deserialize, Serialize};
 
 use crate::zorder::{interleave, mix, quantile_starts};
 
@@ -10,13 +10,15 @@ const RANK_BITS: u32 = 24;
 
 /// A fixed function from a row's dimensions to a key: their interleaved quantile ranks, frozen from
 /// a sample, and then a hash, so that a crowded range can still be cut.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Router {
     dimensions: Vec<Ranks>,
     rank_bits: u32,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+stored!(struct Router { dimensions, rank_bits });
+
+#[derive(Clone, Debug, PartialEq)]
 struct Ranks {
     column: usize,
     starts: Starts,
@@ -24,12 +26,21 @@ struct Ranks {
     parts: Vec<u32>,
 }
 
+stored!(struct Ranks { column, starts, parts });
+
 /// The value at which each rank but the first starts.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 enum Starts {
     Ordinals(Vec<i128>),
     Texts(Vec<String>),
 }
+
+stored!(
+    enum Starts {
+        Ordinals(x),
+        Texts(x),
+    }
+);
 
 impl Router {
     /// A router that spreads rows like those in `sample` evenly.

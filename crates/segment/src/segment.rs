@@ -18,6 +18,7 @@ use crate::{
     format::{
         BUCKETS, BlockHeader, CuboidHeader, Extent, Header, Node, NodeSums, Rank, total_from_words,
     },
+    stored::from_bytes,
 };
 
 /// Rows in Z-order, stored as bit-sliced columns under a pCube tree.
@@ -62,8 +63,8 @@ impl Segment {
     /// Reads a segment that is in memory, or mapped into it. Errors call it by `name`.
     pub fn from_bytes(name: &str, bytes: Bytes) -> Result<Self> {
         let file = File::new(name, bytes)?;
-        let header: Header = postcard::from_bytes(file.header())
-            .map_err(|_| file.corrupt("its header is malformed"))?;
+        let header: Header =
+            from_bytes(file.header()).ok_or_else(|| file.corrupt("its header is malformed"))?;
         if !header.blocks.iter().all(BlockHeader::is_sane) {
             return Err(file.corrupt("its summarized cells are malformed"));
         }

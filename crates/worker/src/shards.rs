@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, ops::Deref, sync::Arc};
 
 use parking_lot::RwLock;
 use pcube_model::Result;
-use pcube_node::{Context, Machines, decode, unavailable};
+use pcube_node::{Context, Machines, from_record, unavailable};
 use pcube_protocol::node::{ShardId, Signal};
 use pcube_replica::{Checkpoint, Disk, Node};
 
@@ -71,7 +71,7 @@ impl Machines for ShardMachines {
     }
 
     fn apply(&mut self, shard: ShardId, index: u64, data: &[u8]) -> Result<Result<()>> {
-        let entry = (!data.is_empty()).then(|| decode(data)).transpose()?;
+        let entry = (!data.is_empty()).then(|| from_record(data)).transpose()?;
         let staged = self.get(shard)?.apply(index, entry);
         self.changed.raise();
         Ok(staged)

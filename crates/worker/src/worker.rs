@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use pcube_model::{Error, ErrorCode, Result};
-use pcube_node::{Context, Groups, Miss, Storage, encode};
+use pcube_node::{Context, Groups, Miss, Storage, to_record};
 use pcube_protocol::{
     Cancel,
     node::{Call, ReaderId, Response, ShardId, Stage},
@@ -127,7 +127,7 @@ impl Worker {
                 return Ok(Response::Redirect(None));
             }
         }
-        let entry = encode(&stage)?;
+        let entry = to_record(&stage)?;
         if entry.len() > MAX_ENTRY_BYTES {
             let message = "the statement's WHERE clause is too large to log; split it in several";
             return Err(Error::new(ErrorCode::LimitExceeded, message));

@@ -11,6 +11,7 @@ mod logic;
 #[cfg(test)]
 mod tests;
 
+use pcube_format::stored;
 use pcube_model::{Expr, ExprKind, Value};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
@@ -27,6 +28,8 @@ pub struct Span {
     /// Whether it may be NULL.
     pub null: bool,
 }
+
+stored!(struct Span { lo, hi, value, null });
 
 impl Span {
     /// Any value, or NULL.

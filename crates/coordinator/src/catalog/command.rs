@@ -4,13 +4,12 @@ use std::{ops::Range, sync::Arc};
 
 use bytes::Bytes;
 use pcube_bounds::Envelope;
+use pcube_format::stored;
 use pcube_protocol::node::{Introduction, NodeId, ShardId, TxnId};
 use pcube_segment::Router;
-use serde::{Deserialize, Serialize};
 
 use super::{Definition, Finished, Key, SessionId, TableId};
 
-#[derive(Serialize, Deserialize)]
 pub enum Command {
     /// Gives a node its id, or notes its new address. Whoever had that address is drained.
     Join(Introduction),
@@ -41,7 +40,11 @@ pub enum Command {
     },
 }
 
-#[derive(Serialize, Deserialize)]
+stored!(enum Command {
+    Join(x), Drain(x), Forget(x), OpenSession(x), CloseSession(x), Step { txn, finished, action },
+    Place { table, shard, replicas }, Tighten { table, shard, writes, envelope },
+});
+
 pub enum Action {
     /// Does nothing but deliver `finished`.
     Release,
@@ -59,14 +62,19 @@ pub enum Action {
     Assemble(Range<u32>),
 }
 
-#[derive(Serialize, Deserialize)]
+stored!(enum Action {
+    Release, Draft { definition, router, shards }, Hold(x), Lock(x), Commit { keys, effects },
+    Fragment { number, bytes }, Assemble(x),
+});
+
 pub struct NewShard {
     pub first_key: u64,
     pub replicas: Vec<NodeId>,
 }
 
+stored!(struct NewShard { first_key, replicas });
+
 /// What a commit does to one table.
-#[derive(Serialize, Deserialize)]
 pub enum Effect {
     /// Refuses the commit unless the table was last changed by this version.
     Expect(u64),
@@ -88,8 +96,11 @@ pub enum Effect {
     },
 }
 
+stored!(enum Effect {
+    Expect(x), Write(x), Publish, Reshape { draft, old }, Define(x), Drop, Revive { draft, old },
+});
+
 /// What a write has staged on one shard.
-#[derive(Serialize, Deserialize)]
 pub struct ShardWrite {
     pub shard: ShardId,
     /// The index in the shard's log by which all of it is staged.
@@ -99,3 +110,5 @@ pub struct ShardWrite {
     pub removed: Envelope,
     pub added: Envelope,
 }
+
+stored!(struct ShardWrite { shard, index, logged, removed, added });

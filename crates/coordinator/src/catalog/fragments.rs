@@ -7,16 +7,18 @@
 use std::{collections::BTreeMap, ops::Range};
 
 use bytes::Bytes;
+use pcube_format::stored;
 use pcube_model::{Error, Result};
-use pcube_node::decode;
+use pcube_node::from_record;
 use pcube_protocol::node::TxnId;
-use serde::{Deserialize, Serialize};
 
 use super::Action;
 
 /// The fragments of the writes in flight, by write and number.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Fragments(BTreeMap<(TxnId, u32), Bytes>);
+
+stored!(struct Fragments(x));
 
 impl Fragments {
     pub fn insert(&mut self, txn: TxnId, number: u32, bytes: Bytes) {
@@ -30,7 +32,7 @@ impl Fragments {
             let missing = || Error::internal("the catalog lacks a fragment of a write");
             encoded.extend_from_slice(self.0.get(&(txn, number)).ok_or_else(missing)?);
         }
-        decode(&encoded)
+        from_record(&encoded)
     }
 
     pub fn writes(&self) -> impl Iterator<Item = TxnId> {

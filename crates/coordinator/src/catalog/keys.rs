@@ -1,18 +1,20 @@
 //! The keys of recent writes, which make a repeat take effect once.
 
 use imbl::{OrdMap, Vector};
+use pcube_format::{Stored, stored, v1};
 use pcube_model::{Error, ErrorCode, Result};
-use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
 const MAX_KEY_BYTES: usize = 1024;
 
 /// A write's key and content, both hashed.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub struct Key {
     pub name: u128,
     pub content: u128,
 }
+
+stored!(struct Key { name, content });
 
 impl Key {
     pub fn name(key: &str) -> Result<u128> {
@@ -28,14 +30,15 @@ impl Key {
 }
 
 /// What a write did.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub struct Receipt {
     pub rows: u64,
     pub version: u64,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(from = "Listed", into = "Listed")]
+stored!(struct Receipt { rows, version });
+
+#[derive(Clone, Default)]
 pub struct Keys {
     capacity: usize,
     used: OrdMap<u128, (u128, Receipt)>,
@@ -76,23 +79,21 @@ impl Keys {
     }
 }
 
-#[derive(Serialize, Deserialize)]
-struct Listed {
-    capacity: usize,
-    keys: Vec<(Key, Receipt)>,
-}
+impl Stored for Keys {
+    type V1 = v1::Keys;
 
-impl From<Keys> for Listed {
-    fn from(keys: Keys) -> Self {
-        let entry = |&name| keys.used.get(&name).map(|&(content, it)| (Key { name, content }, it));
-        Self { capacity: keys.capacity, keys: keys.order.iter().filter_map(entry).collect() }
+    fn to_v1(&self) -> v1::Keys {
+        let Self { capacity, used, order } = self;
+        let entry =
+            |&name| used.get(&name).map(|&(content, it)| (Key { name, content }, it).to_v1());
+        v1::Keys { capacity: *capacity, keys: order.iter().filter_map(entry).collect() }
     }
-}
 
-impl From<Listed> for Keys {
-    fn from(listed: Listed) -> Self {
-        let mut keys = Self::new(listed.capacity);
-        listed.keys.into_iter().for_each(|(key, receipt)| keys.insert(key, receipt));
+    fn from_v1(v1::Keys { capacity, keys: listed }: v1::Keys) -> Self {
+        let mut keys = Self::new(capacity);
+        for (key, receipt) in listed {
+            keys.insert(Key::from_v1(key), Receipt::from_v1(receipt));
+        }
         keys
     }
 }

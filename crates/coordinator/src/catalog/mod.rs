@@ -17,9 +17,9 @@ use std::{collections::BTreeMap, sync::Arc};
 pub use command::{Action, Command, Effect, NewShard, ShardWrite};
 use fragments::Fragments;
 pub use keys::{Key, Keys, Receipt};
+use pcube_format::stored;
 use pcube_model::{Error, ErrorCode, Result};
 use pcube_protocol::node::{Introduction, NodeId, ShardId, TxnId};
-use serde::{Deserialize, Serialize};
 pub use sessions::{Finished, Session, SessionId};
 pub use table::{Definition, Shard, Table, TableId};
 
@@ -27,7 +27,7 @@ pub use table::{Definition, Shard, Table, TableId};
 pub const FOUNDER: NodeId = 1;
 
 /// Checkpoints hold its fields by position. A new one is skipped here, and saved as an extension.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Catalog {
     /// The last log index applied.
     pub index: u64,
@@ -43,20 +43,20 @@ pub struct Catalog {
     pub tables: BTreeMap<TableId, Arc<Table>>,
     pub sessions: BTreeMap<SessionId, Session>,
     pub keys: Keys,
-    #[serde(skip)]
     fragments: Fragments,
     /// The last id that may have been given before the catalog was revived, or else zero.
-    #[serde(skip)]
     last_stranded: ShardId,
 }
 
 /// A node of the cluster.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Enrolled {
     pub introduction: Introduction,
     /// Whether everything is to be moved off it.
     pub draining: bool,
 }
+
+stored!(struct Enrolled { introduction, draining });
 
 impl Catalog {
     /// The catalog of a new cluster.

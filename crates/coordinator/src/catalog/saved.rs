@@ -1,41 +1,69 @@
 //! The catalog as a checkpoint: its fields by position, and then a list of extensions.
 
 use bytes::Bytes;
+use pcube_format::{Stored, v1};
 use pcube_model::Result;
 use pcube_node::{decode, encode};
-use pcube_protocol::node::ShardId;
 use pcube_replica::Checkpoint;
-use serde::{Deserialize, Serialize};
 
 use super::{Catalog, Fragments};
 
-/// A field of the catalog that a checkpoint may lack. New variants go last.
-#[derive(Serialize, Deserialize)]
-enum Extension {
-    Fragments(Fragments),
-    LastStranded(ShardId),
-}
-
 impl Catalog {
     pub fn save(&self) -> Result<Checkpoint> {
+        let Self {
+            index,
+            version,
+            last_node,
+            last_id,
+            last_session,
+            nodes,
+            tables,
+            sessions,
+            keys,
+            fragments,
+            last_stranded,
+        } = self;
+        let catalog = v1::Catalog {
+            index: index.to_v1(),
+            version: version.to_v1(),
+            last_node: last_node.to_v1(),
+            last_id: last_id.to_v1(),
+            last_session: last_session.to_v1(),
+            nodes: nodes.to_v1(),
+            tables: tables.to_v1(),
+            sessions: sessions.to_v1(),
+            keys: keys.to_v1(),
+        };
         let extensions = vec![
-            Extension::Fragments(self.fragments.clone()),
-            Extension::LastStranded(self.last_stranded),
+            v1::Extension::Fragments(fragments.to_v1()),
+            v1::Extension::LastStranded(*last_stranded),
         ];
-        Ok(Checkpoint { state: encode(&(self, extensions))?, files: Vec::new() })
+        Ok(Checkpoint { state: encode(&(catalog, extensions))?, files: Vec::new() })
     }
 
     /// The catalog as of the log's `index`.
     pub fn load(index: u64, state: &Bytes) -> Result<Self> {
         // A checkpoint may end before the list. The extra zero then reads as an empty one, and is
         // otherwise never reached.
-        let (mut catalog, extensions): (Self, Vec<Extension>) =
+        let (saved, extensions): (v1::Catalog, Vec<v1::Extension>) =
             decode(&[state, &[0][..]].concat())?;
-        catalog.index = index;
+        let mut catalog = Self {
+            index,
+            version: Stored::from_v1(saved.version),
+            last_node: Stored::from_v1(saved.last_node),
+            last_id: Stored::from_v1(saved.last_id),
+            last_session: Stored::from_v1(saved.last_session),
+            nodes: Stored::from_v1(saved.nodes),
+            tables: Stored::from_v1(saved.tables),
+            sessions: Stored::from_v1(saved.sessions),
+            keys: Stored::from_v1(saved.keys),
+            fragments: Fragments::default(),
+            last_stranded: 0,
+        };
         for extension in extensions {
             match extension {
-                Extension::Fragments(fragments) => catalog.fragments = fragments,
-                Extension::LastStranded(shard) => catalog.last_stranded = shard,
+                v1::Extension::Fragments(saved) => catalog.fragments = Stored::from_v1(saved),
+                v1::Extension::LastStranded(shard) => catalog.last_stranded = shard,
             }
         }
         Ok(catalog)
@@ -44,6 +72,7 @@ impl Catalog {
 
 #[cfg(test)]
 mod tests {
+    use pcube_node::to_record;
     use pcube_protocol::node::{TxnId, Verdict};
 
     use super::*;
@@ -58,7 +87,7 @@ mod tests {
             catalog = Catalog::load(0, &catalog.save().unwrap().state).unwrap();
             catalog.apply(Command::Step { txn, finished: Finished::default(), action })
         };
-        let commit = encode(&Action::Commit { keys: vec![], effects: vec![] }).unwrap();
+        let commit = to_record(&Action::Commit { keys: vec![], effects: vec![] }).unwrap();
         let tail = || Action::Fragment { number: 1, bytes: commit.slice(2..) };
         assert_eq!(step(tail()), Verdict::Done(0));
         assert_eq!(

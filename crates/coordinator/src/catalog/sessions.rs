@@ -6,18 +6,20 @@
 
 use std::{cmp::Reverse, collections::BTreeMap};
 
+use pcube_format::stored;
 use pcube_protocol::node::{NodeId, Verdict};
-use serde::{Deserialize, Serialize};
 
 pub type SessionId = u64;
 
 /// The writes that a coordinator is finished with. The set only grows.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Finished {
     pub below: u64,
     /// In rising order.
     pub except: Vec<u64>,
 }
+
+stored!(struct Finished { below, except });
 
 impl Finished {
     fn contains(&self, number: u64) -> bool {
@@ -29,13 +31,15 @@ impl Finished {
     }
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Session {
     pub node: NodeId,
     finished: Finished,
     /// Kept until the coordinator has heard, so that a repeated commit gets the same answer.
     pub decided: BTreeMap<u64, Verdict>,
 }
+
+stored!(struct Session { node, finished, decided });
 
 impl Session {
     pub fn new(node: NodeId) -> Self {

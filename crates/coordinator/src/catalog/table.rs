@@ -3,15 +3,15 @@
 use std::{ops::RangeInclusive, sync::Arc};
 
 use pcube_bounds::Envelope;
+use pcube_format::stored;
 use pcube_model::{Layout, Policy, Schema};
 use pcube_protocol::node::{Call, Design, Head, NodeId, ShardAt, ShardId, TxnId};
 use pcube_segment::Router;
-use serde::{Deserialize, Serialize};
 
 pub type TableId = u64;
 
 /// What a table's owner has said about it.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Definition {
     pub name: String,
     pub schema: Schema,
@@ -23,6 +23,8 @@ pub struct Definition {
     /// What is summarized without being asked, in order of creation.
     pub policies: Vec<Policy>,
 }
+
+stored!(struct Definition { name, schema, design, min_shards, replicas, policies });
 
 impl Definition {
     pub fn new(name: &str, schema: Schema, dimensions: Vec<usize>, leaf_rows: Option<u32>) -> Self {
@@ -47,7 +49,7 @@ impl Definition {
     }
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Table {
     pub id: TableId,
     pub definition: Arc<Definition>,
@@ -64,6 +66,8 @@ pub struct Table {
     /// Long loads, for whose sake its shards stay as they are.
     pub holds: Vec<TxnId>,
 }
+
+stored!(struct Table { id, definition, router, shards, changed, draft, lock, holds });
 
 impl Table {
     pub fn name(&self) -> &str {
@@ -98,7 +102,7 @@ impl Table {
     }
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Shard {
     pub id: ShardId,
     pub first_key: u64,
@@ -112,6 +116,8 @@ pub struct Shard {
     /// How many writes it had when the envelope was last taken from the rows.
     pub measured: u64,
 }
+
+stored!(struct Shard { id, first_key, replicas, has_moved, head, envelope, measured });
 
 impl Shard {
     /// What starts it on one of its founders.

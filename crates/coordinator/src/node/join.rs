@@ -6,20 +6,22 @@
 use std::{sync::Arc, time::Duration};
 
 use futures::future::join_all;
+use pcube_format::stored;
 use pcube_model::{Error, ErrorCode, Result};
-use pcube_node::{Identity, decode, encode, unavailable};
+use pcube_node::{Identity, from_record, to_record, unavailable};
 use pcube_protocol::node::{Call, Host, Introduction, Request, Response, Role, Transport};
 use pcube_replica::Disk;
-use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 /// What a node keeps about itself.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub struct Papers {
     pub role: Role,
     pub nonce: u64,
     pub identity: Option<Identity>,
 }
+
+stored!(struct Papers { role, nonce, identity });
 
 impl Papers {
     pub const FILE: &str = "identity";
@@ -34,7 +36,7 @@ impl Papers {
             bytes.split_last_chunk().filter(|(body, sum)| xxh3_64(body).to_le_bytes() == **sum);
         let damaged =
             || Error::new(ErrorCode::Corrupt, "the data folder's identity file is damaged");
-        let papers: Self = decode(checked.ok_or_else(damaged)?.0)?;
+        let papers: Self = from_record(checked.ok_or_else(damaged)?.0)?;
         if papers.role != role {
             let owner = match papers.role {
                 Role::Standalone => "a single node; open it with `pcube sql` or `pcube serve`",
@@ -48,7 +50,7 @@ impl Papers {
     }
 
     pub fn write(&self, disk: &dyn Disk) -> Result<()> {
-        let body = encode(self)?;
+        let body = to_record(self)?;
         disk.write(Self::FILE, &[&body[..], &xxh3_64(&body).to_le_bytes()].concat())
     }
 }

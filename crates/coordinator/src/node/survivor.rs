@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use pcube_model::{Error, Result};
-use pcube_node::decode;
+use pcube_node::from_record;
 use pcube_protocol::node::Role;
 use pcube_replica::{Config, Event, Node};
 
@@ -69,7 +69,7 @@ fn replay(node: &mut Node) -> Result<Option<Catalog>> {
                     catalog = Some(Catalog::load(index, &checkpoint.state)?);
                 }
                 (Event::Apply { data, .. }, Some(catalog)) if !data.is_empty() => {
-                    catalog.apply(decode(&data)?);
+                    catalog.apply(from_record(&data)?);
                 }
                 _ => {}
             }

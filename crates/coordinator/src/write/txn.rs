@@ -12,7 +12,7 @@ use std::{
 use futures::future::{join_all, try_join_all};
 use parking_lot::Mutex;
 use pcube_model::Result;
-use pcube_node::{encode, unavailable};
+use pcube_node::{to_record, unavailable};
 use pcube_protocol::node::{NodeId, ShardId, TxnId};
 use pcube_segment::Router;
 
@@ -129,7 +129,7 @@ impl Txn {
     async fn shorten(&self, action: Action) -> Result<Action> {
         let coordinator = &self.coordinator;
         let size = coordinator.tuning().fragment_bytes;
-        let encoded = encode(&action)?;
+        let encoded = to_record(&action)?;
         if encoded.len() <= size {
             return Ok(action);
         }

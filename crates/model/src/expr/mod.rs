@@ -26,7 +26,7 @@ pub struct Expr {
     pub data_type: DataType,
 }
 
-/// What an expression computes. Logs hold these by position, so new kinds go last.
+/// What an expression computes. Messages hold these by position, so new kinds go last.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum ExprKind {
     /// The input column at this position.

@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Write};
 
+use pcube_format::stored;
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result, letter_case::lower};
@@ -14,9 +15,13 @@ pub struct Pattern {
     ignore_case: bool,
 }
 
+stored!(struct Pattern { runs, ignore_case });
+
 /// Literal pieces, with one `_` between each and the next.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Run(Vec<String>);
+
+stored!(struct Run(x));
 
 impl Pattern {
     pub(crate) fn parse(text: &str, escape: Option<char>, ignore_case: bool) -> Result<Self> {

@@ -21,6 +21,7 @@ use crate::{
     Segment,
     file::FileWriter,
     format::{BUCKETS, DimensionHeader, Header, Node},
+    stored::to_bytes,
 };
 
 struct Builder<'a> {
@@ -52,7 +53,7 @@ pub(crate) fn write_rows(layout: &Layout, batch: &Batch) -> Result<(FileWriter, 
 
 /// The bytes of a segment with these sections.
 pub(crate) fn seal(file: FileWriter, header: &Header) -> Result<Vec<u8>> {
-    Ok(file.finish(&postcard::to_stdvec(header).map_err(Error::internal)?))
+    Ok(file.finish(&to_bytes(header)?))
 }
 
 /// A segment of cells that are in the order of `keys`, and whose first columns are their `levels`.

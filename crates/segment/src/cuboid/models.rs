@@ -6,24 +6,28 @@
 
 use std::ops::Range;
 
-use pcube_model::{Batch, Column, DataType, Error, Layout, MaxError, Model, Result, Values};
+use pcube_format::stored;
+use pcube_model::{Batch, Column, DataType, Layout, MaxError, Model, Result, Values};
 use pcube_quasi::{Cells, Coded, Grid, MAX_CELLS, Packed, Tolerance};
-use serde::{Deserialize, Serialize};
 
 use super::cells::{
     Axis, CellStats, MAX_FIXED_POINT_BITS, Ranking, SUM_TYPE, encode_cells, sum_column,
 };
-use crate::{Segment, View};
+use crate::{
+    Segment, View,
+    stored::{from_bytes, to_bytes},
+};
 
 /// Doubles hold whole numbers up to this exactly, with room to add them.
 const MAX_WHOLE: u128 = 1 << 51;
 
 /// One measure's sums in up to [`MAX_CELLS`] cells, in whichever form is smaller.
-#[derive(Serialize, Deserialize)]
 enum Region {
     Exact(Packed),
     Coded { sums: Box<Coded>, whole: bool },
 }
+
+stored!(enum Region { Exact(x), Coded { sums, whole } });
 
 /// The cells of a cuboid, cut into regions.
 pub(super) struct Regions(Vec<(Range<usize>, Grid)>);
@@ -65,15 +69,14 @@ impl Regions {
         let layers = |region: &Region| {
             if let Region::Coded { sums, .. } = region { sums.layers() } else { 0 }
         };
-        let bytes = postcard::to_stdvec(&regions).map_err(Error::internal)?;
+        let bytes = to_bytes(&regions)?;
         Ok((bytes, regions.iter().map(layers).max().unwrap_or(0)))
     }
 
     /// Each cell's lower bound on its sum, and its slack above that, after `depth` layers of
     /// residuals.
     fn decode(&self, bytes: &[u8], counts: &Column, depth: usize) -> Option<[Column; 2]> {
-        let (Values::Int(counts), regions) =
-            (&counts.values, postcard::from_bytes::<Vec<Region>>(bytes).ok()?)
+        let (Values::Int(counts), regions) = (&counts.values, from_bytes::<Vec<Region>>(bytes)?)
         else {
             return None;
         };

@@ -24,8 +24,8 @@ use std::{
 
 use bytemuck::Pod;
 use bytes::Bytes;
+use pcube_format::stored;
 use pcube_model::{Error, ErrorCode, Result};
-use serde::{Deserialize, Serialize};
 
 use self::read_ahead::ReadAhead;
 
@@ -39,11 +39,13 @@ const CHECKED_BYTES: usize = 64 << 10;
 const ALIGNMENT: usize = 32;
 
 /// Where an array lies in the body, in bytes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Section {
     start: u64,
     len: u64,
 }
+
+stored!(struct Section { start, len });
 
 impl Section {
     pub fn bytes(self) -> u64 {

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use pcube_bounds::Span;
+use pcube_format::stored;
 use pcube_model::{Model, Recipe, Value};
 use pcube_quasi::Packed;
-use serde::{Deserialize, Serialize};
 
 use super::MeasureStats;
 use crate::file::Section;
 
 /// What is known of a block of cells without reading its body.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct BlockHeader {
     /// What its cells keep.
     pub recipe: Arc<Recipe>,
@@ -37,8 +37,12 @@ pub struct BlockHeader {
     pub(crate) live: Option<Packed>,
 }
 
+stored!(struct BlockHeader {
+    recipe, cells, rows, bytes, precision, columns, keys, figures, home, body, live,
+});
+
 /// How one measure of a block is stored.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Precision {
     /// The model of its sums, if they have one.
     pub model: Option<Model>,
@@ -46,6 +50,8 @@ pub struct Precision {
     /// their extremes and spread, and so are exact in every way.
     pub error: Option<f64>,
 }
+
+stored!(struct Precision { model, error });
 
 impl BlockHeader {
     /// A column's span over the summarized rows.

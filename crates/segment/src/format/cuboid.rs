@@ -1,12 +1,12 @@
 //! A cuboid, as the segment's header describes it.
 
+use pcube_format::stored;
 use pcube_model::Cuboid;
-use serde::{Deserialize, Serialize};
 
 use crate::file::Section;
 
 /// A cuboid's entry in its segment's header.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct CuboidHeader {
     /// Its levels and measures.
     pub contents: CuboidContents,
@@ -22,8 +22,10 @@ pub struct CuboidHeader {
     pub layers: usize,
 }
 
+stored!(struct CuboidHeader { contents, exponents, prefixes, segment, models, layers });
+
 /// What a cuboid's cells hold, which decides how a scan is rewritten for it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct CuboidContents {
     /// The name of its cube.
     pub cube: String,
@@ -33,8 +35,10 @@ pub struct CuboidContents {
     pub measures: Vec<CuboidMeasure>,
 }
 
+stored!(struct CuboidContents { cube, cuboid, measures });
+
 /// One column that a cuboid sums.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct CuboidMeasure {
     /// The table's column.
     pub column: usize,
@@ -46,8 +50,10 @@ pub struct CuboidMeasure {
     pub extremes: bool,
 }
 
+stored!(struct CuboidMeasure { column, counted, sums, extremes });
+
 /// Which columns hold a measure's sums.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SumStorage {
     /// One column, with the exact sums.
     Exact,
@@ -56,6 +62,14 @@ pub enum SumStorage {
     /// Two columns, decoded from the models: a lower bound on each sum, and the slack above it.
     Bounded,
 }
+
+stored!(
+    enum SumStorage {
+        Exact,
+        Modelled,
+        Bounded,
+    }
+);
 
 impl CuboidMeasure {
     fn columns(self) -> usize {

@@ -1,11 +1,11 @@
 //! What is known of one measure over some rows.
 
 use pcube_bounds::{AggregateState, ExactSum, Moments, Span, SumBounds};
+use pcube_format::stored;
 use pcube_model::{AggregateFunction, DataType, Value};
-use serde::{Deserialize, Serialize};
 
 /// A measure's count, extremes, sum and moments, over one cell or many.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct MeasureStats {
     /// How many values are not NULL.
     pub present: u64,
@@ -20,6 +20,8 @@ pub(crate) struct MeasureStats {
     /// Whether `least` and `most` are only bounds, and `moments` means nothing.
     pub blurred: bool,
 }
+
+stored!(struct MeasureStats { present, least, most, total, error, moments, blurred });
 
 impl MeasureStats {
     pub fn none(data_type: DataType) -> Self {

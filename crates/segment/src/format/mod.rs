@@ -10,8 +10,8 @@ mod measure_stats;
 use bytemuck::{Pod, Zeroable};
 use ethnum::I256;
 use pcube_bounds::{ExactSum, FloatSum, Weight};
+use pcube_format::stored;
 use pcube_model::DataType;
-use serde::{Deserialize, Serialize};
 
 pub(crate) use self::measure_stats::{MeasureStats, add_errors};
 pub use self::{
@@ -26,8 +26,8 @@ pub const BUCKETS: usize = 32;
 /// A stored share of 1.
 pub(crate) const WHOLE: f64 = u16::MAX as f64;
 
-/// What a segment's sections hold. It is encoded with postcard.
-#[derive(Debug, Default, Serialize, Deserialize)]
+/// What a segment's sections hold.
+#[derive(Debug, Default)]
 pub(crate) struct Header {
     pub leaf_rows: u32,
     /// [`Node`]s.
@@ -41,7 +41,11 @@ pub(crate) struct Header {
     pub blocks: Vec<BlockHeader>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+stored!(struct Header as SegmentHeader {
+    leaf_rows, nodes, columns, weights, dimensions, cuboids, blocks,
+});
+
+#[derive(Debug)]
 pub(crate) struct ColumnHeader {
     pub data_type: DataType,
     pub coding: CodingHeader,
@@ -56,8 +60,10 @@ pub(crate) struct ColumnHeader {
     pub totals: Section,
 }
 
+stored!(struct ColumnHeader { data_type, coding, extents, planes, figures, totals });
+
 /// How values map to codes, which are unsigned and in the values' order.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(crate) enum CodingHeader {
     /// A value's ordinal is `base + code * step`.
     Linear { base: i128, step: u64 },
@@ -67,7 +73,9 @@ pub(crate) enum CodingHeader {
     Text { ends: Section, text: Section },
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+stored!(enum CodingHeader { Linear { base, step }, Listed(x), Text { ends, text } });
+
+#[derive(Debug)]
 pub(crate) struct DimensionHeader {
     pub column: usize,
     /// [`Rank`]s, in rising order.
@@ -76,6 +84,8 @@ pub(crate) struct DimensionHeader {
     /// weight the share of it in each bucket or an earlier one. See [`bucket_shift`].
     pub marginals: Section,
 }
+
+stored!(struct DimensionHeader { column, ranks, marginals });
 
 /// A node of the tree, as it was written.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]

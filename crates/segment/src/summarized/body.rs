@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
+use pcube_format::stored;
 use pcube_model::{DataType, Expr, Recipe, Value};
 use pcube_quasi::{Coded, Grid, Packed, PackedGrid, Slack};
-use serde::{Deserialize, Serialize};
 
 use super::{
     cells::{Cells, Key, key_order, sources},
@@ -21,7 +21,6 @@ const MAX_CELL_ROWS: u64 = 1 << 46;
 /// The most lanes that a sum can have, which is for a sum of doubles.
 const MAX_LANES: usize = 67;
 
-#[derive(Serialize, Deserialize)]
 pub(super) struct BlockBody {
     grid: PackedGrid,
     keys: Vec<(PackedValues, Vec<PackedSpans>)>,
@@ -29,7 +28,8 @@ pub(super) struct BlockBody {
     pub measures: Vec<StoredMeasure>,
 }
 
-#[derive(Serialize, Deserialize)]
+stored!(struct BlockBody { grid, keys, counts, measures });
+
 pub(super) struct StoredMeasure {
     /// How many of each cell's values are NULL.
     nulls: Packed,
@@ -37,7 +37,8 @@ pub(super) struct StoredMeasure {
     pub values: StoredValues,
 }
 
-#[derive(Serialize, Deserialize)]
+stored!(struct StoredMeasure { nulls, inherited, values });
+
 pub(super) enum StoredValues {
     Exact {
         least: Packed,
@@ -59,12 +60,22 @@ pub(super) enum StoredValues {
     },
 }
 
-#[derive(Serialize, Deserialize)]
+stored!(enum StoredValues {
+    Exact { least, spread, sums, squares }, Sums { range, sums }, Modelled { range, sums },
+});
+
 pub(super) enum Squares {
     /// Multiplied by the cell's count, which makes them whole numbers for an integer measure.
     Scaled(Packed),
     Bits(Packed),
 }
+
+stored!(
+    enum Squares {
+        Scaled(x),
+        Bits(x),
+    }
+);
 
 impl BlockBody {
     /// Stores every statistic exactly. The caller may then replace some by models.

@@ -12,7 +12,10 @@ use super::{
     store::Blocks,
     summarizer::Summarizer,
 };
-use crate::format::{BlockHeader, MeasureStats, Precision, add_errors};
+use crate::{
+    format::{BlockHeader, MeasureStats, Precision, add_errors},
+    stored::to_bytes,
+};
 
 impl Summarizer {
     /// Encodes the cells. `others` are the table's blocks so far, and `fields` its columns.
@@ -140,7 +143,7 @@ impl Summarizer {
         });
         let precision = precision.collect::<Result<_>>()?;
         let rows = cells.counts.iter().sum();
-        let body = postcard::to_stdvec(&body).map_err(Error::internal)?;
+        let body = to_bytes(&body)?;
         let header = BlockHeader {
             recipe: self.recipe.clone(),
             cells: members.len() as u32,
@@ -221,9 +224,7 @@ impl Summarizer {
             error: in_units(inherited.most + sums.slack().most),
         };
         let values = StoredValues::Modelled { range: (all.least.clone(), all.most.clone()), sums };
-        let bytes = |values: &StoredValues| {
-            postcard::to_stdvec(values).map(|bytes| bytes.len()).map_err(Error::internal)
-        };
+        let bytes = |values: &StoredValues| to_bytes(values).map(|bytes| bytes.len());
         if self.recipe.models.len() > 1 && bytes(&values)? >= bytes(&stored.values)? {
             return Ok(unmodelled);
         }

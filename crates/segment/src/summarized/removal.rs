@@ -1,6 +1,7 @@
 //! Removing summarized cells. A cell is removed whole or not at all.
 
 use pcube_bounds::{Envelope, Verdict};
+use pcube_format::{Stored, v1};
 use pcube_model::{Error, ErrorCode, Expr, Result, Summarize};
 use pcube_quasi::Packed;
 
@@ -120,16 +121,17 @@ impl View {
         let blocks = &self.segment().header.blocks;
         let place =
             |header: &BlockHeader| blocks.iter().position(|block| block.body == header.body);
-        let left = self.blocks().iter().filter_map(|header| Some((place(header)?, &header.live)));
-        postcard::to_stdvec(&left.collect::<Vec<_>>())
+        let left =
+            self.blocks().iter().filter_map(|header| Some((place(header)?, header.live.to_v1())));
+        postcard::to_stdvec(&left.collect::<v1::LiveCells>())
             .expect("numbers can always be written to memory")
     }
 
     pub(crate) fn restore_cells(&self, deletions: &[u8]) -> Result<Self> {
         let damaged = || self.segment().file.corrupt("its list of deleted cells does not fit it");
-        let left: Vec<(usize, Option<Packed>)> =
-            postcard::from_bytes(deletions).map_err(|_| damaged())?;
-        let header = |(place, live): (usize, Option<Packed>)| {
+        let left: v1::LiveCells = postcard::from_bytes(deletions).map_err(|_| damaged())?;
+        let header = |(place, live): (usize, Option<v1::Packed>)| {
+            let live = live.map(Packed::from_v1);
             let whole = self.blocks().get(place).ok_or_else(damaged)?;
             if live.is_none() {
                 return Ok(whole.clone());

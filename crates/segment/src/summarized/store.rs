@@ -9,6 +9,7 @@ use crate::{
     View, build,
     file::FileWriter,
     format::{BlockHeader, Header, Node},
+    stored::{from_bytes, to_bytes},
     zorder::mix,
 };
 
@@ -107,7 +108,7 @@ impl View {
     }
 
     pub(super) fn body(&self, header: &BlockHeader) -> Result<BlockBody> {
-        postcard::from_bytes(self.body_bytes(header)?).map_err(|_| self.malformed_block())
+        from_bytes(self.body_bytes(header)?).ok_or_else(|| self.malformed_block())
     }
 
     /// A block's cells with the measures that are `wanted`, and the places of those not removed.
@@ -128,7 +129,7 @@ impl View {
         let (cells, live) = self.cells(header, &|_| true)?;
         let body =
             self.body(header)?.retain(&cells, &live).ok_or_else(|| self.malformed_block())?;
-        let body = postcard::to_stdvec(&body).map_err(Error::internal)?;
+        let body = to_bytes(&body)?;
         Ok((BlockHeader { live: None, bytes: body.len() as u64, ..header.clone() }, body))
     }
 

@@ -2,11 +2,10 @@
 
 use bytes::Bytes;
 use pcube_bounds::Span;
+use pcube_format::stored;
 use pcube_model::{Value, float_from_ordinal};
 use pcube_quasi::Packed;
-use serde::{Deserialize, Serialize};
 
-#[derive(Serialize, Deserialize)]
 pub(super) struct PackedValues {
     /// 0 for NULL, 1 for an integer, 2 for a double and 3 for text.
     kinds: Packed,
@@ -14,6 +13,8 @@ pub(super) struct PackedValues {
     numbers: Packed,
     text: Bytes,
 }
+
+stored!(struct PackedValues { kinds, numbers, text });
 
 impl PackedValues {
     pub fn new<'a>(values: impl IntoIterator<Item = &'a Value>) -> Self {
@@ -57,7 +58,6 @@ impl PackedValues {
     }
 }
 
-#[derive(Serialize, Deserialize)]
 pub(super) struct PackedSpans {
     /// NULL stands for a missing end.
     los: PackedValues,
@@ -65,6 +65,8 @@ pub(super) struct PackedSpans {
     /// 1 if it may hold a value, plus 2 if it may be NULL.
     flags: Packed,
 }
+
+stored!(struct PackedSpans { los, his, flags });
 
 impl PackedSpans {
     pub fn new(spans: &[Span]) -> Self {

@@ -1,58 +1,27 @@
 //! A replica as a checkpoint. Small segments are inside it, and large ones are its files.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
-use bytes::Bytes;
-use pcube_model::{Error, Expr, Result};
-use pcube_node::{Assembly, decode, encode};
+use pcube_format::{
+    Stored,
+    v1::{SavedChange, SavedPiece, SavedShard, SavedWrite, Source},
+};
+use pcube_model::{Error, Result};
+use pcube_node::{decode, encode};
 use pcube_protocol::node::{Design, TxnId};
 use pcube_replica::Checkpoint;
-use serde::{Deserialize, Serialize};
 
 use super::{Change, History, Piece, Staged, State, Store};
 
-#[derive(Serialize, Deserialize)]
-struct Saved {
-    design: Arc<Design>,
-    /// How many writes `pieces` reflect.
-    writes: u64,
-    pieces: Vec<SavedPiece>,
-    queued: Vec<Vec<SavedChange>>,
-    staged: Vec<SavedWrite>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct SavedWrite {
-    txn: TxnId,
-    whole: Vec<(u32, SavedChange)>,
-    partial: BTreeMap<u32, Assembly>,
-}
-
-#[derive(Serialize, Deserialize)]
-enum SavedChange {
-    Add(SavedPiece),
-    Delete(Option<Expr>),
-    Summarize(pcube_model::Summarize),
-}
-
-#[derive(Serialize, Deserialize)]
-struct SavedPiece {
-    run: u64,
-    revision: u64,
-    source: Source,
-    deletions: Bytes,
-}
-
-#[derive(Serialize, Deserialize)]
-enum Source {
-    Inline(Bytes),
-    /// A position among the checkpoint's files.
-    File(usize),
-}
-
 /// The checkpoint of a shard with no rows.
 pub fn blank(design: Arc<Design>) -> Result<Checkpoint> {
-    let saved = Saved { design, writes: 0, pieces: vec![], queued: vec![], staged: vec![] };
+    let saved = SavedShard {
+        design: design.to_v1(),
+        writes: 0,
+        pieces: vec![],
+        queued: vec![],
+        staged: vec![],
+    };
     Ok(Checkpoint { state: encode(&saved)?, files: Vec::new() })
 }
 
@@ -62,21 +31,22 @@ pub fn save(state: &State) -> Result<Checkpoint> {
     let queued = state.queued.iter().map(|write| write.iter().map(|c| saver.change(c)).collect());
     let queued = queued.collect();
     let staged = state.staged.iter().map(|(&txn, staged)| SavedWrite {
-        txn,
+        txn: txn.to_v1(),
         whole: staged.whole.iter().map(|(&at, change)| (at, saver.change(change))).collect(),
-        partial: staged.partial.clone(),
+        partial: staged.partial.to_v1(),
     });
-    let (design, writes) = (state.design.clone(), state.history.writes());
-    let saved = Saved { design, writes, pieces, queued, staged: staged.collect() };
+    let (design, writes) = (state.design.to_v1(), state.history.writes());
+    let saved = SavedShard { design, writes, pieces, queued, staged: staged.collect() };
     Ok(Checkpoint { state: encode(&saved)?, files: saver.files })
 }
 
 /// The replica in `checkpoint`. If one of its files cannot be read, it comes back damaged.
 pub fn load(store: &Store, index: u64, checkpoint: &Checkpoint) -> Result<State> {
-    let saved: Saved = decode(&checkpoint.state)?;
-    let history = History::new(saved.writes, Vec::new(), store.context.host.now());
-    let mut state = State::new(index, saved.design.clone(), history);
-    state.damage = Loader { store, files: &checkpoint.files }.fill(&mut state, saved).err();
+    let SavedShard { design, writes, pieces, queued, staged } = decode(&checkpoint.state)?;
+    let history = History::new(writes, Vec::new(), store.context.host.now());
+    let mut state = State::new(index, Stored::from_v1(design), history);
+    state.damage =
+        Loader { store, files: &checkpoint.files }.fill(&mut state, pieces, queued, staged).err();
     Ok(state)
 }
 
@@ -105,8 +75,8 @@ impl Saver {
     fn change(&mut self, change: &Change) -> SavedChange {
         match change {
             Change::Add(piece) => SavedChange::Add(self.piece(piece)),
-            Change::Delete(filter) => SavedChange::Delete(filter.clone()),
-            Change::Summarize(summarize) => SavedChange::Summarize(summarize.clone()),
+            Change::Delete(filter) => SavedChange::Delete(filter.to_v1()),
+            Change::Summarize(summarize) => SavedChange::Summarize(summarize.to_v1()),
         }
     }
 }
@@ -117,16 +87,24 @@ struct Loader<'a> {
 }
 
 impl Loader<'_> {
-    fn fill(&self, state: &mut State, saved: Saved) -> Result<()> {
-        let pieces = saved.pieces.into_iter().map(|piece| self.piece(piece));
+    fn fill(
+        &self,
+        state: &mut State,
+        pieces: Vec<SavedPiece>,
+        queued: Vec<Vec<SavedChange>>,
+        staged: Vec<SavedWrite>,
+    ) -> Result<()> {
+        let pieces = pieces.into_iter().map(|piece| self.piece(piece));
         state.history.repack(pieces.collect::<Result<_>>()?);
-        for write in saved.queued {
+        for write in queued {
             let changes = write.into_iter().map(|change| self.change(change));
             state.queued.push_back(changes.collect::<Result<_>>()?);
         }
-        for SavedWrite { txn, whole, partial } in saved.staged {
+        for SavedWrite { txn, whole, partial } in staged {
             let whole = whole.into_iter().map(|(at, change)| Ok((at, self.change(change)?)));
-            state.staged.insert(txn, Staged { whole: whole.collect::<Result<_>>()?, partial });
+            let write =
+                Staged { whole: whole.collect::<Result<_>>()?, partial: Stored::from_v1(partial) };
+            state.staged.insert(TxnId::from_v1(txn), write);
         }
         Ok(())
     }
@@ -146,8 +124,8 @@ impl Loader<'_> {
     fn change(&self, change: SavedChange) -> Result<Change> {
         Ok(match change {
             SavedChange::Add(piece) => Change::Add(self.piece(piece)?),
-            SavedChange::Delete(filter) => Change::Delete(filter),
-            SavedChange::Summarize(summarize) => Change::Summarize(summarize),
+            SavedChange::Delete(filter) => Change::Delete(Stored::from_v1(filter)),
+            SavedChange::Summarize(summarize) => Change::Summarize(Stored::from_v1(summarize)),
         })
     }
 }
