@@ -24,6 +24,8 @@ const HOLISTIC: &str = ", count(DISTINCT y), percentile_disc(0.5) WITHIN GROUP (
 pub struct Query {
     filter: Filter,
     keys: &'static [Key],
+    /// Whether it lists plain rows, each known by its id, and aggregates nothing.
+    lists_rows: bool,
     is_holistic: bool,
     /// HAVING keeps the groups with more rows than this.
     more_than: Option<i64>,
@@ -67,7 +69,9 @@ impl Key {
 
 impl Query {
     pub fn random(random: &mut StdRng) -> Self {
+        let lists_rows = random.random_bool(0.12);
         let keys: &[_] = match random.random_range(0..8) {
+            _ if lists_rows => &[Key::Id, Key::Tag],
             0 | 1 => &[Key::Tag],
             2 => &[Key::Band, Key::Tag],
             3 => &[Key::X],
@@ -83,11 +87,12 @@ impl Query {
             _ => {}
         }
         let filter = if random.random_bool(0.2) { Filter::All } else { Filter::random(random) };
-        let mut sometimes = || !keys.is_empty() && random.random_bool(0.3);
+        let mut sometimes = || !keys.is_empty() && !lists_rows && random.random_bool(0.3);
         let (has_having, has_limit) = (sometimes(), sometimes());
         Self {
             filter,
             keys,
+            lists_rows,
             is_holistic: random.random_bool(0.15),
             more_than: has_having.then(|| 1 << random.random_range(0..7)),
             top: has_limit.then(|| [random.random_range(0..4) / 3, random.random_range(1..4)]),
@@ -108,7 +113,7 @@ impl Query {
 
     fn exact(filter: Filter, keys: &'static [Key]) -> Self {
         let (is_holistic, more_than, top, limits, is_watched) = Default::default();
-        Self { filter, keys, is_holistic, more_than, top, limits, is_watched }
+        Self { filter, keys, lists_rows: false, is_holistic, more_than, top, limits, is_watched }
     }
 
     /// How many leading columns are group keys.
@@ -123,6 +128,9 @@ impl Query {
     /// The same query of a copy of the table.
     pub fn sql_on(&self, table: &str) -> String {
         let keys = self.keys.iter().map(|key| key.sql()).collect::<Vec<_>>().join(", ");
+        if self.lists_rows {
+            return format!("SELECT {keys}, y, amount FROM {table} WHERE {}", self.filter);
+        }
         let holistic = if self.is_holistic { HOLISTIC } else { "" };
         let body = format!("{AGGREGATES}{holistic} FROM {table} WHERE {}", self.filter);
         if self.keys.is_empty() {
@@ -137,12 +145,19 @@ impl Query {
     }
 
     pub fn answer<'a>(&self, rows: impl Iterator<Item = &'a Row>) -> Table {
+        let rows = rows.filter(|row| self.filter.matches(row));
+        let keys_of = |row: &Row| self.keys.iter().map(|key| key.of(row)).collect();
+        if self.lists_rows {
+            return rows
+                .map(|row| (keys_of(row), vec![row.y.into(), or_null(row.amount)]))
+                .collect();
+        }
         let mut groups = BTreeMap::<Vec<Value>, Vec<&Row>>::new();
         if self.keys.is_empty() {
             groups.insert(Vec::new(), Vec::new());
         }
-        for row in rows.filter(|row| self.filter.matches(row)) {
-            groups.entry(self.keys.iter().map(|key| key.of(row)).collect()).or_default().push(row);
+        for row in rows {
+            groups.entry(keys_of(row)).or_default().push(row);
         }
         let mut groups = Vec::from_iter(groups);
         groups.retain(|(_, rows)| self.more_than.is_none_or(|least| rows.len() as i64 > least));

@@ -63,6 +63,7 @@ pub fn small_tuning(world: &World) -> Tuning {
         // That bug finds the envelopes in whole commits only.
         fragment_bytes: pick(&[3000, 1 << 20])
             .max(usize::from(world.has(Bug::SkipEnvelopeUpdate)) << 20),
+        page_bytes: pick(&[100, 600, 1 << 20]),
         inline_bytes: pick(&[0, 700, 2000]),
         small_run_rows: 16,
         checkpoint_bytes: pick(&[1000, 20_000]) as u64,
