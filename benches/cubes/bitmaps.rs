@@ -1,6 +1,7 @@
 //! Equality and `IN` on a cuboid's second coordinate: its tree and planes against compressed bitmaps.
 //!
-//! `cargo bench -p pcube-scan` prints a Markdown table. The tree's time is a whole scan, from
+//! `cargo bench -p pcube-scan --bench bitmaps -F roaring` prints a Markdown table.
+//! The tree's time is a whole scan, from
 //! opening the cursor to its report. The bitmaps get every advantage: they are in memory, one for
 //! each value, and the sums that they select are read from a plain array.
 

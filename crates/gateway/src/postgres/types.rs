@@ -5,7 +5,7 @@ use std::fmt::Write;
 use bytes::{BufMut, BytesMut};
 use pcube_model::{DataType, Error, ErrorCode, Expr, Result, Value, calendar::DAY_MICROS};
 use pcube_protocol::Parameter;
-use pgwire::api::Type;
+use postgres_types::Type;
 
 use super::{numeric, syntax::unsupported};
 

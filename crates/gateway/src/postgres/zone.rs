@@ -8,7 +8,7 @@ use std::{collections::BTreeMap, sync::LazyLock};
 
 use pcube_model::{DataType, Error, Result};
 use pcube_protocol::Session;
-use pgwire::api::Type;
+use postgres_types::Type;
 use regex::Regex;
 
 use super::{
