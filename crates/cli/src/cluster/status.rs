@@ -72,7 +72,8 @@ fn nodes(status: &ClusterStatus) -> String {
 
 fn shards(status: &ClusterStatus) -> String {
     let row = |shard: &ShardStatus| {
-        let replicas: Vec<_> = shard.replicas.iter().map(replica).collect();
+        let replicas: Vec<_> =
+            shard.replicas.iter().map(|it| replica(it, shard.leader.is_some())).collect();
         vec![
             ("shard", number(shard.id)),
             ("table", text(&shard.table)),
@@ -86,8 +87,10 @@ fn shards(status: &ClusterStatus) -> String {
     table(status.shards.iter().map(row).collect())
 }
 
-fn replica(&ReplicaStatus { node, voter, lag }: &ReplicaStatus) -> String {
+fn replica(&ReplicaStatus { node, voter, lag }: &ReplicaStatus, has_leader: bool) -> String {
     match lag {
+        // Only a leader knows the lags, so their absence says nothing about this replica.
+        None if !has_leader => node.to_string(),
         None => format!("{node} (out of reach)"),
         Some(_) if !voter => format!("{node} (filling)"),
         Some(0) => node.to_string(),
@@ -119,4 +122,16 @@ fn table(rows: Vec<Vec<(&str, Value)>>) -> String {
         Table::default().lines(&Frame::exact(columns.collect(), values.collect(), 0), usize::MAX);
     lines.pop();
     lines.join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_leader_can_tell_that_a_replica_is_out_of_reach() {
+        let status = ReplicaStatus { node: 5, voter: true, lag: None };
+        assert_eq!(replica(&status, true), "5 (out of reach)");
+        assert_eq!(replica(&status, false), "5");
+    }
 }
