@@ -21,7 +21,7 @@ use std::{
 };
 
 use clap::{CommandFactory, Parser};
-use pcube_protocol::rpc::PROTOCOL_VERSION;
+use pcube_protocol::rpc::{NODE_PROTOCOL_VERSION, PROTOCOL_VERSION};
 
 use crate::{exit::Exit, target::On};
 
@@ -67,7 +67,10 @@ fn main() -> ExitCode {
 }
 
 fn version() -> String {
-    format!("{} (protocol {PROTOCOL_VERSION})", env!("CARGO_PKG_VERSION"))
+    format!(
+        "{} (protocol {PROTOCOL_VERSION}, node protocol {NODE_PROTOCOL_VERSION})",
+        env!("CARGO_PKG_VERSION")
+    )
 }
 
 fn run(command: Command) -> Result<(), Exit> {

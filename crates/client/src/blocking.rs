@@ -6,12 +6,17 @@ use bytes::Bytes;
 use pcube_model::{Batch, DataType, Error, ErrorCode, Result};
 use pcube_protocol::{
     Cancel, Changed, ClusterStatus, Consent, Database, Description, Export, Frame, Load, Loader,
-    Outcome, Request, Revival, RunningQuery, Session, Stream, TableInfo,
+    Outcome, Request, Revival, RowSink, RunningQuery, Session, Stream, TableInfo,
     rpc::{Broken, Connection, CursorId, context},
 };
 use tokio::runtime::{self, Runtime};
 
-use crate::{Client, Options, cursor::Cursor, execute::execute, transfer::Upload};
+use crate::{
+    Client, Options,
+    cursor::Cursor,
+    execute::{NO_SINK, execute},
+    transfer::Upload,
+};
 
 /// A [`Client`] with a thread of its own, for the `pcube` command. Not for use inside a runtime.
 pub struct Remote {
@@ -46,7 +51,7 @@ impl Remote {
         })
     }
 
-    fn stream<T>(
+    fn items<T>(
         &self,
         cursor: Cursor,
         next: impl AsyncFn(&Connection, CursorId) -> Result<Result<Option<T>>, Broken> + Send + 'static,
@@ -68,7 +73,21 @@ impl Database for Remote {
         cancel: &Cancel,
         watcher: Option<&mut dyn FnMut(Frame)>,
     ) -> Result<Outcome> {
-        let run = execute(&self.client.link, request.clone(), session, cancel, watcher);
+        let run = execute(&self.client.link, request.clone(), session, cancel, watcher, NO_SINK);
+        let (outcome, after) = self.runtime.block_on(run)?;
+        *session = after;
+        Ok(outcome)
+    }
+
+    fn stream(
+        &self,
+        request: &Request,
+        session: &mut Session,
+        cancel: &Cancel,
+        watcher: Option<&mut dyn FnMut(Frame)>,
+        sink: &mut RowSink<'_>,
+    ) -> Result<Outcome> {
+        let run = execute(&self.client.link, request.clone(), session, cancel, watcher, Some(sink));
         let (outcome, after) = self.runtime.block_on(run)?;
         *session = after;
         Ok(outcome)
@@ -94,14 +113,14 @@ impl Database for Remote {
             to.reply(to.stub.begin_export(context(), id, table.into())).await
         })?;
         let batches =
-            self.stream(cursor, async |to, id| to.reply(to.stub.next_batch(context(), id)).await);
+            self.items(cursor, async |to, id| to.reply(to.stub.next_batch(context(), id)).await);
         Ok(Export { schema, version, batches })
     }
 
     fn backup(&self) -> Result<Stream<Bytes>> {
         let (cursor, ()) =
             self.open(async |to, id| to.reply(to.stub.begin_backup(context(), id)).await)?;
-        Ok(self.stream(cursor, async |to, id| to.reply(to.stub.next_part(context(), id)).await))
+        Ok(self.items(cursor, async |to, id| to.reply(to.stub.next_part(context(), id)).await))
     }
 
     fn restore(&self, parts: &mut dyn Iterator<Item = Result<Bytes>>) -> Result<Changed> {

@@ -7,10 +7,16 @@ use futures::{
     channel::mpsc,
     stream::{self, BoxStream, PollNext},
 };
-use pcube_model::{Batch, DataType, Error, Result, Value};
+use pcube_bounds::Cell;
+use pcube_model::{Batch, DataType, Error, Field, Result, Value};
 use pcube_protocol::{Cancel, Changed, Frame, Load, Outcome, TableInfo, rpc::context};
 
-use crate::{Options, Statement, execute::execute, link::Link, transfer::Upload};
+use crate::{
+    Options, Statement,
+    execute::{NO_SINK, execute},
+    link::Link,
+    transfer::Upload,
+};
 
 /// A connection to a database. Its clones share it. It needs a tokio runtime.
 #[derive(Clone, Debug)]
@@ -30,7 +36,7 @@ impl Client {
 
     /// Runs a query, and gives its last frame. Dropping the future stops the query.
     pub async fn query(&self, statement: impl Into<Statement>) -> Result<Frame> {
-        self.last_frame(statement.into(), None::<fn(Frame)>).await
+        self.last_frame(statement.into(), None::<fn(Frame)>, NO_SINK).await
     }
 
     /// Runs a query, and gives its frames as they tighten. Dropping the stream stops the query.
@@ -39,17 +45,33 @@ impl Client {
         let (sender, frames) = mpsc::unbounded();
         let run = async move {
             let watcher = |frame| drop(sender.unbounded_send(Ok(frame)));
-            let last = client.last_frame(statement, Some(watcher)).await;
+            let last = client.last_frame(statement, Some(watcher), NO_SINK).await;
             drop(sender.unbounded_send(last));
         };
-        // The query is followed only while no frame waits, which bounds the channel.
-        let run = run.into_stream().filter_map(|()| async { None });
-        stream::select_with_strategy(frames, run, |(): &mut ()| PollNext::Left).boxed()
+        driven_by(run, frames)
+    }
+
+    /// Runs a query, and gives its exact rows as they are read, in little memory however many they
+    /// are. After an error, the rows so far are not all. Dropping the stream stops the query.
+    pub fn rows(&self, statement: impl Into<Statement>) -> BoxStream<'static, Result<Vec<Value>>> {
+        let client = self.clone();
+        let statement = statement.into();
+        let (sender, pieces) = mpsc::unbounded::<BoxStream<'static, _>>();
+        let run = async move {
+            let sink = |_: &[Field], batch: Batch| {
+                let rows = (0..batch.rows()).map(move |row| Ok(batch.row(row)));
+                drop(sender.unbounded_send(stream::iter(rows).boxed()));
+                Ok(())
+            };
+            let last = client.last_frame(statement, None::<fn(Frame)>, Some(sink)).await;
+            drop(sender.unbounded_send(stream::iter(exact_rows(last)).boxed()));
+        };
+        driven_by(run, pieces).flatten().boxed()
     }
 
     /// Runs a statement that returns no rows, such as `INSERT` or `CREATE TABLE`.
     pub async fn execute(&self, statement: impl Into<Statement>) -> Result<Changed> {
-        match self.run(statement.into(), None::<fn(Frame)>).await? {
+        match self.run(statement.into(), None::<fn(Frame)>, NO_SINK).await? {
             Outcome::Changed(changed) => Ok(changed),
             Outcome::Rows(_) => Err(Error::invalid("this statement returns rows: use `query`")),
         }
@@ -94,9 +116,10 @@ impl Client {
         &self,
         mut statement: Statement,
         watcher: Option<impl FnMut(Frame)>,
+        sink: Option<impl FnMut(&[Field], Batch) -> Result<()>>,
     ) -> Result<Frame> {
         statement.request.read_only = true;
-        match self.run(statement, watcher).await? {
+        match self.run(statement, watcher, sink).await? {
             Outcome::Rows(frame) => Ok(frame),
             Outcome::Changed(_) => Err(Error::invalid("this statement returns no rows")),
         }
@@ -106,12 +129,32 @@ impl Client {
         &self,
         statement: Statement,
         watcher: Option<impl FnMut(Frame)>,
+        sink: Option<impl FnMut(&[Field], Batch) -> Result<()>>,
     ) -> Result<Outcome> {
         let Statement { request, session } = statement;
-        match execute(&self.link, request, &session, &Cancel::default(), watcher).await? {
+        match execute(&self.link, request, &session, &Cancel::default(), watcher, sink).await? {
             (outcome, after) if after == session => Ok(outcome),
             _ => Err(Error::invalid("a client keeps no settings: give limits to each `Statement`")),
         }
+    }
+}
+
+/// The items that `run` sends. It is polled only while none waits, which bounds the channel.
+fn driven_by<T: Send + 'static>(
+    run: impl Future<Output = ()> + Send + 'static,
+    items: mpsc::UnboundedReceiver<T>,
+) -> BoxStream<'static, T> {
+    let run = run.into_stream().filter_map(|()| async { None });
+    stream::select_with_strategy(items, run, |(): &mut ()| PollNext::Left).boxed()
+}
+
+/// The rows that a last frame holds itself, or why they are not the exact answer.
+fn exact_rows(last: Result<Frame>) -> Vec<Result<Vec<Value>>> {
+    let values = |row: &Vec<Cell>| Ok(row.iter().map(|cell| cell.estimate().clone()).collect());
+    match last {
+        Ok(frame) if frame.answer.is_exact() => frame.answer.rows.iter().map(values).collect(),
+        Ok(_) => vec![Err(Error::invalid("the query stopped on bounds: use `query` to get them"))],
+        Err(error) => vec![Err(error)],
     }
 }
 

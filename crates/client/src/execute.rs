@@ -2,16 +2,20 @@
 
 use std::time::Duration;
 
-use pcube_model::{Error, ErrorCode, Result};
+use pcube_model::{Batch, Error, ErrorCode, Field, Result};
 use pcube_protocol::{
     Cancel, Frame, Outcome, Request, Session,
-    rpc::{Broken, Connection, Progress, context},
+    rpc::{Broken, Connection, Progress, Rows, StreamProgress, context},
 };
 
 use crate::{
     cursor::Cursor,
     link::{Link, read_failure},
 };
+
+/// For a caller that wants its result whole.
+pub const NO_SINK: Option<PlainSink> = None;
+type PlainSink = fn(&[Field], Batch) -> Result<()>;
 
 /// How often a running statement looks at its cancel flag and at its server's heartbeat.
 const POLL: Duration = Duration::from_millis(25);
@@ -21,13 +25,15 @@ const QUERIES: [&str; 4] = ["SELECT", "SET", "SHOW", "DESCRIBE"];
 /// The changes that always commit together with their key, and so are safe to send again.
 const KEYED_WRITES: [&str; 4] = ["INSERT", "UPDATE", "DELETE", "TRUNCATE"];
 
-/// What [`Database::execute`](pcube_protocol::Database::execute) promises, from afar.
+/// What [`Database::execute`](pcube_protocol::Database::execute) promises, from afar. With a
+/// `sink`, it is [`Database::stream`](pcube_protocol::Database::stream).
 pub async fn execute(
     link: &Link,
     mut request: Request,
     session: &Session,
     cancel: &Cancel,
     mut watcher: Option<impl FnMut(Frame)>,
+    mut sink: Option<impl FnMut(&[Field], Batch) -> Result<()>>,
 ) -> Result<(Outcome, Session)> {
     let (mut attempts, mut shown_version) = (link.attempts(), None);
     request.read_only |= starts_with_any(&request.sql, &QUERIES);
@@ -46,11 +52,22 @@ pub async fn execute(
                 watcher(frame);
             }
         });
+        let mut has_streamed = false;
+        let sink = sink.as_mut().map(|sink| {
+            |columns: &[Field], batch| {
+                has_streamed = true;
+                sink(columns, batch)
+            }
+        });
         let is_impatient = !may_write && attempts.has_alternative();
         let reply = tokio::select! {
-            reply = attempt(&connection, &request, session, cancel, watcher) => reply,
+            reply = attempt(&connection, &request, session, cancel, watcher, sink) => reply,
             broken = silence(&connection), if is_impatient => Err(broken),
         };
+        if has_streamed {
+            // Another attempt would give the first rows again.
+            return follow(resumed_version, reply??);
+        }
         if let Some(result) = attempts.settle(&connection, reply) {
             break result.and_then(|end| follow(resumed_version, end));
         }
@@ -102,25 +119,37 @@ async fn attempt(
     session: &Session,
     cancel: &Cancel,
     mut watcher: Option<impl FnMut(Frame)>,
+    mut sink: Option<impl FnMut(&[Field], Batch) -> Result<()>>,
 ) -> Result<Result<(Outcome, Session)>, Broken> {
     let mut cursor = Cursor::new(connection.clone());
     let (stub, id) = (&connection.stub, cursor.id);
     let run = async {
-        let start =
-            stub.execute(context(), id, request.clone(), session.clone(), watcher.is_some());
-        let mut progress = connection.reply(start).await?;
+        let (request, session, is_watched) = (request.clone(), session.clone(), watcher.is_some());
+        let mut news = if sink.is_some() {
+            connection.reply(stub.stream(context(), id, request, session, is_watched)).await?
+        } else {
+            let reply = connection.reply(stub.execute(context(), id, request, session, is_watched));
+            reply.await?.map(|progress| StreamProgress { progress, rows: Vec::new() })
+        };
         loop {
-            let Progress { frames, end } = match progress {
-                Ok(progress) => progress,
+            let StreamProgress { progress: Progress { frames, end }, rows } = match news {
+                Ok(news) => news,
                 Err(error) => return Ok(Err(error)),
             };
+            cursor.ended = end.is_some();
             if let Some(watcher) = &mut watcher {
                 frames.into_iter().for_each(watcher);
+            }
+            if let Some(sink) = &mut sink
+                && let Err(error) =
+                    rows.into_iter().try_for_each(|Rows { columns, batch }| sink(&columns, batch))
+            {
+                return Ok(Err(error));
             }
             if let Some(end) = end {
                 return Ok(end);
             }
-            progress = connection.reply(stub.progress(context(), id)).await?;
+            news = connection.reply(stub.stream_progress(context(), id)).await?;
         }
     };
     let interrupt = async {
@@ -132,7 +161,5 @@ async fn attempt(
             }
         }
     };
-    let reply = tokio::select! { reply = run => reply, never = interrupt => never };
-    cursor.ended = true;
-    reply
+    tokio::select! { reply = run => reply, never = interrupt => never }
 }

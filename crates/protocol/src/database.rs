@@ -46,10 +46,8 @@ pub trait Database: Send + Sync {
         session: &mut Session,
         cancel: &Cancel,
         watcher: Option<&mut dyn FnMut(Frame)>,
-        _sink: &mut RowSink<'_>,
-    ) -> Result<Outcome> {
-        self.execute(request, session, cancel, watcher)
-    }
+        sink: &mut RowSink<'_>,
+    ) -> Result<Outcome>;
 
     /// Checks a statement without running it. `declared` holds the parameter types already known.
     fn describe(&self, sql: &str, declared: &[Option<DataType>]) -> Result<Description>;

@@ -64,3 +64,31 @@ async fn failover_never_lands_in_another_database() {
     let _second = serve("second", &address);
     assert_eq!(client.tables().await.unwrap_err().code, ErrorCode::Incompatible);
 }
+
+#[tokio::test]
+async fn a_long_result_comes_row_by_row_and_a_dropped_one_stops() {
+    const ROWS: i128 = 300_000;
+    let mut scratch = Scratch::new();
+    scratch.write("t.csv", (0..ROWS).fold("n\n".to_owned(), |csv, n| csv + &format!("{n}\n")));
+    let server = scratch.serve(&[]);
+    scratch.run(&["load", "t.csv"]);
+    let client = connect(&[&server]).await;
+
+    let mut rows: Vec<_> =
+        client.rows("SELECT n, n + 1, n + 2, n + 3 FROM t").try_collect().await.unwrap();
+    rows.sort();
+    assert!(rows.into_iter().eq((0..ROWS).map(|n| Vec::from_iter((n..n + 4).map(Value::Int)))));
+    let shown: Vec<_> = client.rows("SELECT 7").try_collect().await.unwrap();
+    assert_eq!(shown, [[Value::Int(7)]]);
+    let cut_short = client.rows(Statement::new("SELECT n FROM t").budget(3));
+    assert_eq!(cut_short.try_collect::<Vec<_>>().await.unwrap_err().code, ErrorCode::InvalidInput);
+
+    let mut abandoned = client.rows("SELECT n, n + 1, n + 2, n + 3 AS abandoned FROM t");
+    abandoned.try_next().await.unwrap().unwrap();
+    let is_running =
+        async || format!("{:?}", client.query("SHOW QUERIES").await).contains("abandoned");
+    assert!(is_running().await);
+    drop(abandoned);
+    let stops = async { while is_running().await {} };
+    tokio::time::timeout(std::time::Duration::from_secs(90), stops).await.unwrap();
+}

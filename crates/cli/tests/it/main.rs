@@ -8,6 +8,7 @@ mod demo;
 mod harness;
 mod loads;
 mod long_results;
+mod released_client;
 mod server;
 mod shell;
 mod sql;

@@ -7,8 +7,8 @@ use parking_lot::Mutex;
 use pcube_model::{Batch, Error, ErrorCode, Result};
 use tokio::{sync::mpsc, task::JoinHandle};
 
-use super::{CURSOR_LIFETIME, CursorId, MAX_IN_FLIGHT};
-use crate::{Cancel, Changed, Frame, Loader, Outcome, Session, Stream};
+use super::{CURSOR_LIFETIME, CursorId, MAX_IN_FLIGHT, statement::Statement};
+use crate::{Cancel, Changed, Loader, Stream};
 
 pub enum Cursor {
     Statement(Statement),
@@ -16,19 +16,6 @@ pub enum Cursor {
     Export(Stream<Batch>),
     Backup(Stream<Bytes>),
     Restore(Restore),
-}
-
-/// A statement that runs on a thread of its own.
-pub struct Statement {
-    pub frames: mpsc::Receiver<Frame>,
-    pub end: JoinHandle<Result<(Outcome, Session)>>,
-    pub cancel: Cancel,
-}
-
-impl Drop for Statement {
-    fn drop(&mut self) {
-        self.cancel.cancel();
-    }
 }
 
 /// A restore that runs on a thread of its own. Only a part of `None` lets it commit.

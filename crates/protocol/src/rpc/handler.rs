@@ -1,6 +1,6 @@
 //! Serves one client's calls from a [`Database`], each on a blocking thread.
 
-use std::{iter, sync::Arc, thread};
+use std::{iter, sync::Arc};
 
 use bytes::Bytes;
 use pcube_model::{Batch, DataType, Error, ErrorCode, Result, Schema};
@@ -11,18 +11,15 @@ use tokio::{
 };
 
 use super::{
-    CursorId, MAX_CALLS, Progress,
-    cursors::{Cursor, Cursors, Lease, Restore, Statement, expired},
+    CursorId, MAX_CALLS, Progress, StreamProgress,
+    cursors::{Cursor, Cursors, Lease, Restore, expired},
     service::DatabaseRpc,
-    wire::check_size,
+    statement::{Order, Runner, Statement},
 };
 use crate::{
     Access, Changed, ClusterStatus, Consent, Database, Description, Load, Request, Revival,
     RunningQuery, Session, TableInfo,
 };
-
-/// The most frames that wait for a client. Later ones are skipped until it catches up.
-const WAITING_FRAMES: usize = 16;
 
 #[derive(Clone)]
 pub struct Handler {
@@ -61,6 +58,13 @@ impl Handler {
         join(self.spawn(work)?).await
     }
 
+    async fn start(&self, cursor: CursorId, mut order: Order) -> Result<StreamProgress> {
+        order.request.read_only |= self.access == Access::ReadOnly;
+        let lease = self.cursors.open(cursor)?;
+        let spawn = |runner: Runner| self.spawn(move |database| runner.run(database, order));
+        follow(Statement::start(lease.cancel.clone(), spawn)?, lease).await
+    }
+
     /// Makes one call on a cursor, which stays open unless the call fails.
     async fn advance<T: Send + 'static>(
         &self,
@@ -78,20 +82,13 @@ async fn join<T>(work: impl Future<Output = Result<Result<T>, task::JoinError>>)
     work.await.map_err(Error::internal)?
 }
 
-/// Waits for a statement's next frames or its end.
-async fn next_progress(mut statement: Statement, lease: Lease<'_>) -> Result<Progress> {
-    let mut progress = Progress { frames: Vec::new(), end: None };
-    statement.frames.recv_many(&mut progress.frames, WAITING_FRAMES).await;
-    if statement.frames.is_closed() && statement.frames.is_empty() {
-        progress.end = Some(join(&mut statement.end).await);
-    } else {
+/// Waits for a statement's progress, and keeps its cursor unless it has ended.
+async fn follow(mut statement: Statement, lease: Lease<'_>) -> Result<StreamProgress> {
+    let news = statement.progress().await?;
+    if news.progress.end.is_none() {
         lease.keep(Cursor::Statement(statement));
     }
-    if check_size(&progress).is_err() {
-        progress.frames.clear();
-        check_size(&progress)?;
-    }
-    Ok(progress)
+    Ok(news)
 }
 
 impl DatabaseRpc for Handler {
@@ -99,29 +96,36 @@ impl DatabaseRpc for Handler {
         self,
         _: Context,
         cursor: CursorId,
-        mut request: Request,
-        mut session: Session,
-        watched: bool,
+        request: Request,
+        session: Session,
+        is_watched: bool,
     ) -> Result<Progress> {
-        request.read_only |= self.access == Access::ReadOnly;
-        let lease = self.cursors.open(cursor)?;
-        let (sender, frames) = mpsc::channel(WAITING_FRAMES);
-        let cancel = lease.cancel.clone();
-        let end = self.spawn(move |database| {
-            let mut watcher = |frame| {
-                drop(sender.try_send(frame));
-                // The thread that sends it on is often woken on this core.
-                thread::yield_now();
-            };
-            let watcher = watched.then_some(&mut watcher as _);
-            Ok((database.execute(&request, &mut session, &cancel, watcher)?, session))
-        })?;
-        next_progress(Statement { frames, end, cancel: lease.cancel.clone() }, lease).await
+        Ok(self
+            .start(cursor, Order { request, session, is_watched, is_streamed: false })
+            .await?
+            .progress)
     }
 
-    async fn progress(self, _: Context, cursor: CursorId) -> Result<Progress> {
+    async fn progress(self, context: Context, cursor: CursorId) -> Result<Progress> {
+        let news = self.stream_progress(context, cursor).await?;
+        let misuse = || Error::invalid("this statement streams its rows: call `stream_progress`");
+        news.rows.is_empty().then_some(news.progress).ok_or_else(misuse)
+    }
+
+    async fn stream(
+        self,
+        _: Context,
+        cursor: CursorId,
+        request: Request,
+        session: Session,
+        is_watched: bool,
+    ) -> Result<StreamProgress> {
+        self.start(cursor, Order { request, session, is_watched, is_streamed: true }).await
+    }
+
+    async fn stream_progress(self, _: Context, cursor: CursorId) -> Result<StreamProgress> {
         match self.cursors.take(cursor)? {
-            (Cursor::Statement(statement), lease) => next_progress(statement, lease).await,
+            (Cursor::Statement(statement), lease) => follow(statement, lease).await,
             _ => Err(expired()),
         }
     }

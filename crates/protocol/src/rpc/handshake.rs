@@ -7,7 +7,9 @@
 //! server: Welcome, or why not
 //! ```
 //!
-//! So a token goes only to something that speaks this protocol, and never in the clear to a server
+//! The version is the nodes' for a peer, and the clients' for anyone else.
+//!
+//! A token goes only to something that speaks this protocol, and never in the clear to a server
 //! that wants TLS.
 
 use std::{io, sync::Arc};
@@ -23,7 +25,7 @@ use tokio_rustls::{
     rustls::{ClientConfig, ServerConfig, pki_types::ServerName},
 };
 
-use super::{PROTOCOL_VERSION, wire::Socket};
+use super::{NODE_PROTOCOL_VERSION, PROTOCOL_VERSION, wire::Socket};
 use crate::Secret;
 
 const MAGIC: &[u8; 5] = b"PCUBE";
@@ -56,6 +58,32 @@ pub enum Role {
     Probe,
 }
 
+impl Role {
+    /// The protocol version that this release speaks in that role.
+    fn version(self) -> u16 {
+        if self == Self::Peer { NODE_PROTOCOL_VERSION } else { PROTOCOL_VERSION }
+    }
+
+    /// Refuses a caller in this role whose version the server cannot serve.
+    pub fn check_version(self, theirs: u16) -> Result<()> {
+        let ours = self.version();
+        let message = match self {
+            Self::Peer if theirs != ours => format!(
+                "it speaks node protocol {ours}, not {theirs}: run one release on every node"
+            ),
+            _ if theirs > ours => too_new(theirs),
+            _ => return Ok(()),
+        };
+        Err(Error::new(ErrorCode::Incompatible, message))
+    }
+}
+
+fn too_new(theirs: u16) -> String {
+    format!(
+        "it speaks protocol versions up to {PROTOCOL_VERSION}, not {theirs}: upgrade the server"
+    )
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Welcome {
     /// The server's cluster, once it has formed or joined one.
@@ -74,7 +102,7 @@ pub async fn dial(
         Some(tls) => Box::new(start_tls(address, tls, stream).await?),
         None => Box::new(stream),
     };
-    socket.write_all(&[&MAGIC[..], &PROTOCOL_VERSION.to_be_bytes()].concat()).await?;
+    socket.write_all(&[&MAGIC[..], &hello.role.version().to_be_bytes()].concat()).await?;
     socket.flush().await?;
     if let Some(reason) = receive::<Option<String>>(&mut socket).await? {
         return Ok(Err(Error::new(ErrorCode::Incompatible, reason)));
@@ -95,11 +123,11 @@ async fn start_tls(
     })
 }
 
-/// The server's side, as far as the caller's [`Hello`]. The server then [`send`]s its verdict.
+/// The server's side, as far as the caller's [`Hello`] and version. The server then [`send`]s its verdict.
 pub async fn accept(
     stream: TcpStream,
     tls: Option<Arc<ServerConfig>>,
-) -> io::Result<(Box<dyn Socket>, Hello)> {
+) -> io::Result<(Box<dyn Socket>, Hello, u16)> {
     stream.set_nodelay(true)?;
     let mut first = [0];
     stream.peek(&mut first).await?;
@@ -114,19 +142,19 @@ pub async fn accept(
     if magic != *MAGIC {
         return Err(not_pcube());
     }
-    let objection = match u16::from_be_bytes([high, low]) {
-        _ if lacks_tls => Some("it needs TLS: pass --tls-ca".to_owned()),
-        PROTOCOL_VERSION => None,
-        other => Some(format!(
-            "it speaks protocol version {PROTOCOL_VERSION}, not {other}: use one release on both"
-        )),
+    let version = u16::from_be_bytes([high, low]);
+    let objection = if lacks_tls {
+        Some("it needs TLS: pass --tls-ca".to_owned())
+    } else {
+        // A later release's `Hello` might not be readable.
+        (version > PROTOCOL_VERSION.max(NODE_PROTOCOL_VERSION)).then(|| too_new(version))
     };
     send(&mut socket, &objection).await?;
     if let Some(reason) = objection {
         return Err(io::Error::other(reason));
     }
     let hello = receive(&mut socket).await?;
-    Ok((socket, hello))
+    Ok((socket, hello, version))
 }
 
 pub async fn send(socket: &mut Box<dyn Socket>, message: &impl Serialize) -> io::Result<()> {

@@ -12,6 +12,7 @@ mod handshake;
 mod peers;
 mod server;
 mod service;
+mod statement;
 mod tls;
 mod wire;
 
@@ -21,14 +22,19 @@ pub use connection::{Broken, Connection, context, probe};
 pub use handshake::Credentials;
 pub use peers::Peers;
 pub use server::{Endpoint, Server};
-pub use service::{CursorId, DatabaseRpcClient, Progress};
+pub use service::{CursorId, DatabaseRpcClient, Progress, Rows, StreamProgress};
 pub use tls::{client_tls, server_tls};
 pub use tokio_rustls::rustls::ServerConfig as ServerTls;
 
-/// Changes whenever a message does. Only equal versions talk to each other.
-pub const PROTOCOL_VERSION: u16 = 1;
+/// The version of the clients' messages. It rises when a call is added, last. No call or type that
+/// was released ever changes, so a server takes every client up to its own version.
+pub const PROTOCOL_VERSION: u16 = 2;
 
-/// The largest message, and so the largest answer that a remote client can get.
+/// The version of the messages between nodes. It rises whenever one changes, and only nodes of
+/// equal versions talk to each other.
+pub const NODE_PROTOCOL_VERSION: u16 = 2;
+
+/// The largest message, and so the largest answer that a remote client can get whole.
 const MAX_MESSAGE_BYTES: usize = 256 << 20;
 
 /// The most clients that a server holds, given enough file descriptors.

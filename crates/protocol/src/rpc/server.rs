@@ -93,9 +93,11 @@ impl Server {
         slot: &Slot,
     ) -> Option<(Box<dyn Socket>, Admitted)> {
         let greeting = async {
-            let (mut socket, hello) = handshake::accept(stream, self.endpoint.tls.clone()).await?;
+            let (mut socket, hello, version) =
+                handshake::accept(stream, self.endpoint.tls.clone()).await?;
             let cluster = (self.endpoint.cluster)();
-            let admitted = self.admit(&hello, cluster, slot);
+            let admitted =
+                hello.role.check_version(version).and_then(|()| self.admit(&hello, cluster, slot));
             handshake::send(&mut socket, &admitted.as_ref().map(|_| Welcome { cluster })).await?;
             Ok((socket, admitted.map_err(io::Error::other)?))
         };

@@ -7,7 +7,7 @@
 #![allow(missing_docs)]
 
 use bytes::Bytes;
-use pcube_model::{Batch, DataType, Result, Schema};
+use pcube_model::{Batch, DataType, Field, Result, Schema};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -28,7 +28,25 @@ pub struct Progress {
     pub end: Option<Result<(Outcome, Session)>>,
 }
 
-/// [`Database`](crate::Database), call by call.
+/// The same, for a statement whose rows are streamed.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StreamProgress {
+    /// New frames, which come before the rows, and the end, which comes after them.
+    pub progress: Progress,
+    /// The next rows. The query waits until they are taken.
+    pub rows: Vec<Rows>,
+}
+
+/// Some of a result's rows.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Rows {
+    /// The result's columns.
+    pub columns: Vec<Field>,
+    /// Their values.
+    pub batch: Batch,
+}
+
+/// [`Database`](crate::Database), call by call. A call is sent as its position, so new ones go last.
 #[tarpc::service]
 pub trait DatabaseRpc {
     /// Starts a statement, and waits for its first progress.
@@ -69,7 +87,17 @@ pub trait DatabaseRpc {
     async fn drain(node: u64) -> Result<()>;
     async fn running() -> Result<Vec<RunningQuery>>;
     async fn cancel(query: u64) -> Result<bool>;
+
+    // Protocol 2 adds these.
     async fn revive(shard: u64, consent: Consent) -> Result<Revival>;
+    /// Starts a statement as `execute` does, with its rows coming as columns.
+    async fn stream(
+        cursor: CursorId,
+        request: Request,
+        session: Session,
+        watched: bool,
+    ) -> Result<StreamProgress>;
+    async fn stream_progress(cursor: CursorId) -> Result<StreamProgress>;
 }
 
 /// What one node asks of another.
