@@ -30,8 +30,8 @@ fn every_type_has_its_pinned_shape() {
         found == pinned,
         "format 1 changed, so stored data may not open. Only a new last variant may be added to \
          v1.shape.\npinned: {:#?}\nfound: {:#?}",
-        pinned.difference(&found),
-        found.difference(&pinned),
+        pinned.difference(&found).collect::<Vec<_>>(),
+        found.difference(&pinned).collect::<Vec<_>>(),
     );
 }
 

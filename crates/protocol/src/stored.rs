@@ -2,8 +2,9 @@
 
 use pcube_format::stored;
 
-use crate::node::{
-    Chunk, Commit, Design, Head, Introduction, Part, Role, ShardAt, Stage, TxnId, Verdict,
+use crate::{
+    Parameter,
+    node::{Chunk, Commit, Design, Head, Introduction, Part, Role, ShardAt, Stage, TxnId, Verdict},
 };
 
 stored!(struct Design { revision, repack_below, layout });
@@ -35,3 +36,4 @@ stored!(
         Worker,
     }
 );
+stored!(struct Parameter { value, data_type });

@@ -1,5 +1,6 @@
 //! `INSERT`, `UPDATE`, `DELETE` and `TRUNCATE`.
 
+use pcube_format::Stored;
 use pcube_model::Result;
 use pcube_node::encode;
 use pcube_protocol::{Changed, Request};
@@ -45,5 +46,23 @@ pub(super) fn repeated(request: &Request, catalog: &Catalog) -> Option<Changed> 
 /// The content is the statement as written, since its plan varies with `now()`.
 fn key(name: &str, request: &Request) -> Result<Key> {
     let text = request.sql.trim().trim_end_matches(';').trim_end();
-    Key::new(name, &encode(&(text, &request.parameters))?)
+    Key::new(name, &encode(&(text, request.parameters.to_v1()))?)
+}
+
+#[cfg(test)]
+mod tests {
+    use pcube_model::{DataType, Value};
+    use pcube_protocol::Parameter;
+
+    use super::*;
+
+    /// Catalogs hold these hashes, so other bytes would make a retry look like another write.
+    #[test]
+    fn a_key_hashes_the_same_bytes_in_every_release() {
+        let parameters =
+            vec![Parameter { value: Value::Int(7), data_type: Some(DataType::BigInt) }];
+        let request = Request { sql: " DELETE; ".into(), parameters, key: None, read_only: false };
+        let pinned = Key::new("k", b"\x01\x06DELETE\x01\x00\x0e\x01\x03").unwrap();
+        assert_eq!(key("k", &request).unwrap().content, pinned.content);
+    }
 }

@@ -27,6 +27,13 @@ pub enum Value {
     Null,
 }
 
+/// A statement's parameter, as it is hashed into the content of a write's key.
+#[derive(Serialize, Deserialize)]
+pub struct Parameter {
+    pub value: Value,
+    pub data_type: Option<DataType>,
+}
+
 /// A named, typed column.
 #[derive(Serialize, Deserialize)]
 pub struct Field {
