@@ -158,6 +158,7 @@ impl Coordinator {
 fn groups(catalog: &Catalog, heartbeats: &Heartbeats) -> Vec<Group> {
     let group = |(table, shard): (&Table, &Shard)| {
         let leader = heartbeats.leader(shard.id);
+        let damaged = heartbeats.holders(shard.id).filter(|(_, replica)| replica.damaged);
         Group {
             shard: shard.id,
             table: table.id,
@@ -165,6 +166,7 @@ fn groups(catalog: &Catalog, heartbeats: &Heartbeats) -> Vec<Group> {
             nodes: leader.map_or(&shard.replicas, |(_, members)| &members.target).clone(),
             leader: leader.map(|(leader, _)| leader),
             is_moving: leader.is_some_and(|(_, members)| !members.settled),
+            damaged: damaged.map(|(node, _)| node).collect(),
         }
     };
     catalog.shards().map(group).collect()

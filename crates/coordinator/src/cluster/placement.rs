@@ -47,6 +47,8 @@ pub struct Group {
     /// Only a group with a leader takes orders.
     pub leader: Option<NodeId>,
     pub is_moving: bool,
+    /// The nodes whose replica is damaged. One that took the lead could not be rebuilt.
+    pub damaged: Vec<NodeId>,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -155,7 +157,8 @@ impl Map {
     }
 
     fn heir(&self, group: &Group, leader: NodeId) -> Option<NodeId> {
-        let able = group.nodes.iter().copied().filter(|&node| self.is_up(node));
+        let up = group.nodes.iter().copied().filter(|&node| self.is_up(node));
+        let able = up.filter(|node| !group.damaged.contains(node));
         let heir = able.min_by_key(|&node| self.leads(node))?;
         (!group.is_moving && self.leads(leader) > self.leads(heir) + 1).then_some(heir)
     }
@@ -232,6 +235,7 @@ mod tests {
             nodes: nodes.into(),
             leader,
             is_moving,
+            damaged: Vec::new(),
         };
         let mut groups: Vec<_> = (0..12).map(group).collect();
         for _ in 0..50 {
@@ -252,6 +256,24 @@ mod tests {
             }
         }
         panic!("placement never came to rest");
+    }
+
+    #[test]
+    fn a_damaged_replica_is_not_handed_the_lead() {
+        let sites = (1..=3).map(|node| (node, Site { condition: Up, zone: None })).collect();
+        let group = |shard| Group {
+            shard,
+            table: 0,
+            wanted: 3,
+            nodes: vec![1, 2, 3],
+            leader: Some(1),
+            is_moving: false,
+            damaged: vec![2],
+        };
+        let groups: Vec<_> = (0..4).map(group).collect();
+        let orders = Map::new(sites, &groups).orders(&groups);
+        let orders: Vec<_> = orders.into_iter().map(|(.., order)| order).collect();
+        assert_eq!(orders, [Order::HandOver(3), Order::HandOver(3)]);
     }
 
     fn held(groups: &[Group], node: NodeId) -> usize {

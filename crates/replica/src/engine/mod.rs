@@ -124,7 +124,8 @@ fn check<T>(guard: &Guard, result: raft_engine::Result<T>) -> Result<T> {
     let folder = guard.folder.path();
     result.map_err(|cause| match cause {
         Io(cause) => Error::io("use the log in", folder, &cause),
-        Other(_) | TryAgain(_) => {
+        // The engine files a batch that will not decompress under `Other`, but it is damage.
+        Other(_) | TryAgain(_) if !cause.to_string().contains("Decompression failed") => {
             let message = format!("cannot use the log in {}: {cause}", folder.display());
             Error::new(ErrorCode::Io, message)
         }
