@@ -7,9 +7,9 @@ use pcube_model::{
     Batch, Cube, Cuboid, DataType, Field, Layout, Level, Limits, MaxError, Plan, Result, Schema,
     Value,
 };
-use pcube_sql::{Catalog, RegionStatement, Statement, Summarizing};
 use pcube_scan::{Cursor, Scanner, refine};
 use pcube_segment::{Segment, Summarizer, View, merge};
+use pcube_sql::{Catalog, RegionStatement, Statement, Summarizing};
 
 const COLUMNS: [(&str, DataType); 5] = [
     ("day", DataType::Date),
@@ -131,7 +131,7 @@ pub fn read(bytes: Vec<u8>) {
     for query in PLANS.iter() {
         answer(query, &view).ok();
     }
-    if let Ok((rest, _)) = view.delete(PLANS[1].scan.filter.as_ref()) {
+    if let Ok((rest, _)) = view.delete(PLANS[1].leaf().query.scan.filter.as_ref()) {
         answer(&PLANS[0], &rest).ok();
         merge(&layout, &[rest], None, &mut |_| Ok(())).ok();
     }
@@ -140,7 +140,8 @@ pub fn read(bytes: Vec<u8>) {
 fn answer(plan: &Plan, view: &View) -> Result<()> {
     let resources = Resources::single_threaded();
     let scan = Arc::new(plan.leaf().query.scan.clone());
-    let mut cursor = Cursor::open(&Scanner::new(scan, &resources, &Arc::default()), vec![view.clone()])?;
+    let mut cursor =
+        Cursor::open(&Scanner::new(scan, &resources, &Arc::default()), vec![view.clone()])?;
     let mut progress =
         Progress::new(plan, Limits::default(), true, usize::MAX, vec![cursor.report()?]);
     for effort in [Effort { steps: Some(2), ..Effort::FULL }, Effort::FULL] {
