@@ -51,7 +51,7 @@ fn plan(sql: &str) -> Statement {
 
 static PLANS: LazyLock<[Plan; 6]> = LazyLock::new(|| {
     QUERIES.map(|sql| match plan(sql) {
-        Statement::Select(plan) => plan.into(),
+        Statement::Select(plan) => plan,
         other => panic!("{sql} gives {other:?}"),
     })
 });
